@@ -1,0 +1,26 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint
+
+demo: .venv/runs
+	$(BIN)/fsuc solve models/six_bus/six_bus.fsuc
+
+test: .venv/develops
+	$(BIN)/pytest -q -n 2
+
+lint: .venv/develops
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+$(BIN)/pip:
+	$(PYTHON) -m venv .venv
+
+.venv/runs: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install -q -e .
+	touch $@
+
+.venv/develops: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install -q --no-compile -e ".[dev]"
+	touch $@ .venv/runs

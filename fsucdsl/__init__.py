@@ -1,0 +1,1 @@
+"""A language and compiler for unit commitment that respects frequency dynamics."""
