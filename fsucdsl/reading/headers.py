@@ -1,0 +1,101 @@
+"""Column headers: their names, their units, and which row of a sheet holds them."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Sequence
+
+from fsucdsl.base.errors import Span
+from fsucdsl.base.units import Unit, parse_unit, unit_names
+
+PERIOD_KEYS = ("period", "timestamp", "datetime", "date_time", "snapshot", "time", "hour", "date")
+CURRENCY_SIGNS = {"$": "USD", "€": "EUR", "£": "GBP"}
+TITLE_ROWS = 30
+
+_UNIT_SIGNS = str.maketrans({**CURRENCY_SIGNS, "²": "^2", "³": "^3", "·": "*"})
+_UNIT_WORDS = {"-": "1", "p.u.": "pu", "p.u": "pu"}
+_WORD = re.compile(r"[^\W\d]\w*")
+_NUMBER_LIKE = re.compile(r"[-+\u2212]?[.,]?\d[\d.,]*(?:[eE][-+]?\d+)?")
+
+
+def fold(name: str) -> str:
+    """The form in which names are compared: no letter case, and '_' for inner spaces and hyphens."""
+    return re.sub(r"[\s\-\u2010-\u2013]+", "_", unicodedata.normalize("NFC", name.strip().casefold()))
+
+
+def split_header(header: str) -> tuple[str, str | None]:
+    """A header's name and unit. Round brackets count only around a unit, since names hold them too."""
+    if header.endswith("]") and (start := header.rfind("[")) > 0:
+        return header[:start].strip(), header[start + 1 : -1].strip() or None
+    if header.endswith(")"):
+        for start in (header.rfind("("), header.find("(")):
+            inside = header[start + 1 : -1].strip()
+            if start > 0 and inside.count("(") == inside.count(")") and is_unit(inside):
+                return header[:start].strip(), inside
+    return header, None
+
+
+def is_unit(text: str) -> bool:
+    words = _WORD.findall(_respelled(text))
+    return all(word in unit_names() for word in words) if words else text in ("%", "-")
+
+
+def read_unit(text: str, span: Span) -> Unit:
+    return parse_unit(_respelled(text), span)
+
+
+def _respelled(text: str) -> str:
+    """A unit as people type it in a table, in the language's spelling."""
+    text = _UNIT_WORDS.get(text.lower(), text).translate(_UNIT_SIGNS)
+    text = re.sub(r" ?([*/^]) ?", r"\1", " ".join(text.split()))
+    return _WORD.sub(lambda found: _recased(found[0]), text)
+
+
+def _recased(word: str) -> str:
+    # Only a change of case over the whole header is undone: "mW" and "MHz" are deliberate, and other units.
+    if word in unit_names() or word not in (word.lower(), word.upper(), word.title()):
+        return word
+    return next((name for name in unit_names() if name.lower() == word.lower()), word)
+
+
+def is_number_like(cell: str) -> bool:
+    return _NUMBER_LIKE.fullmatch(cell) is not None
+
+
+def names_rows(row: Sequence[str]) -> bool:
+    """Whether a row has the header that labels a table's rows: by name or by period."""
+    return any(fold(split_header(cell)[0]) in ("name", *PERIOD_KEYS) for cell in row)
+
+
+def find_header(rows: Sequence[Sequence[str]]) -> int:
+    """The position of the header among rows that are not empty. What stands above it is a title."""
+    head = rows[:TITLE_ROWS]
+    filled = [sum(map(bool, row)) for row in head]
+    labelled = [at for at, row in enumerate(head) if names_rows(row)]
+    for at in sorted(labelled, key=lambda at: -filled[at]):
+        if filled[at] == 1 and set(filled[at:]) == {1}:
+            return at
+        if filled[at] > 1 and all(
+            count < filled[at] or _is_note(head[above]) for above, count in enumerate(filled[:at])
+        ):
+            return at
+    usual = Counter(reversed(filled)).most_common(1)[0][0]
+    if usual == 1 and (first_number := _first_number_row(head, filled)):
+        return first_number - 1
+    first = next((at for at, row in enumerate(head) if filled[at] > 1 and not _is_note(row)), 0)
+    wider = next((at for at in range(first + 1, len(head)) if filled[at] > filled[first]), None)
+    if wider is not None and not any(is_number_like(cell) for cell in head[wider]):
+        return wider
+    return first
+
+
+def _is_note(row: Sequence[str]) -> bool:
+    """A comment, or a sentence that its commas have split: unlike a header, it ends in a date or a year."""
+    cells = [cell for cell in row if cell]
+    return cells[0].startswith("#") or cells[0].endswith(":") or bool(re.search(r"(?:^|\s)(?:19|20)\d\d\b", cells[-1]))
+
+
+def _first_number_row(head: Sequence[Sequence[str]], filled: Sequence[int]) -> int:
+    """Where the values of a table with one column start, or 0 if this is no such table."""
+    at = next((at for at, row in enumerate(head) if filled[at] == 1 and is_number_like("".join(row))), 0)
+    return at if at and set(filled[at - 1 :]) == {1} else 0

@@ -1,0 +1,122 @@
+"""Numbers as people write them: decimal commas, thousands separators, a currency sign, a unit."""
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fsucdsl.base.arrays import Floats
+
+_SIGNS = str.maketrans("\u2212\u2013\xa0\u202f\u2009\u2019", "--   '")
+_QUANTITY = re.compile(
+    r"(?P<sign>[-+]?) ?(?:(?P<currency>[$€£]) ?(?P<late_sign>-?))?"
+    r"(?:(?P<digits>[.,]?[0-9](?:[0-9.,']| (?=[0-9]{3}))*+)(?P<exponent>[eE][-+]?[0-9]+)?|(?i:infinity|inf|∞))"
+    r" *(?P<unit>.*)"
+)
+_READINGS = {
+    mark: re.compile(rf"(?:[0-9]*|[1-9][0-9]{{0,2}}([{other} '])[0-9]{{3}}(?:\1[0-9]{{3}})*)(?:[{mark}][0-9]*)?")
+    for mark, other in ((".", ","), (",", "."))
+}
+_NOT_PLAIN = re.compile(r"[^0-9.eE+\-]")
+
+
+class NotANumber(Exception):
+    def __init__(self, message: str, remedy: str) -> None:
+        super().__init__(message)
+        self.message, self.remedy = message, remedy
+
+
+@dataclass(frozen=True)
+class Quantity:
+    value: float
+    unit: str
+    currency: str
+
+
+@dataclass(frozen=True)
+class Convention:
+    """The decimal mark that holds for 1.234 and for 1,234, or "" where the table does not tell."""
+
+    with_point: str = "."
+    with_comma: str = ""
+
+
+def convention(columns: Iterable[Sequence[str]], separator: str, typed: bool) -> Convention:
+    """Takes the decimal mark from the cells that can be read in only one way."""
+    marks: set[str] = set()
+    for cells in columns:
+        whole = "".join(cells)
+        if "," in whole or ("." in whole and "." not in marks):
+            marks.update(_proven_marks(cells, stop_at_point="," not in whole))
+    if marks == {"."}:
+        return Convention(".", "" if typed else ".")
+    if marks == {","}:
+        return Convention("." if typed else ",", ",")
+    if marks:
+        return Convention("." if typed or separator == "," else "", "")
+    # Semicolons are what a spreadsheet writes where the comma is the decimal mark.
+    return Convention("", ",") if separator == ";" else Convention()
+
+
+def _proven_marks(cells: Sequence[str], stop_at_point: bool) -> set[str]:
+    marks: set[str] = set()
+    for cell in set(cells):
+        if (found := _QUANTITY.fullmatch(cell.translate(_SIGNS))) and found["digits"]:
+            possible = _possible_marks(found["digits"])
+            marks.update(possible if len(possible) == 1 else ())
+            if stop_at_point and "." in marks:
+                break
+    return marks
+
+
+def _possible_marks(digits: str) -> list[str]:
+    return [mark for mark, reading in _READINGS.items() if reading.fullmatch(digits)]
+
+
+def plain_numbers(cells: Sequence[str], marks: Convention) -> Floats | None:
+    """The whole column at once, or None if some cell needs a closer look."""
+    whole = "".join(cells)
+    if marks.with_comma == "," and "." not in whole:
+        cells, whole = [cell.replace(",", ".") for cell in cells], whole.replace(",", "")
+    if _NOT_PLAIN.search(whole) or ("." in whole and marks.with_point != "."):
+        return None
+    try:
+        values = np.array([float(cell) if cell else math.nan for cell in cells], dtype=np.float64)
+    except ValueError:
+        return None
+    return None if np.isinf(values).any() else values
+
+
+def read_quantity(cell: str, marks: Convention) -> Quantity:
+    found = _QUANTITY.fullmatch(cell.translate(_SIGNS))
+    if not found:
+        raise not_a_number()
+    value = math.inf
+    if digits := found["digits"]:
+        mark = _decimal_mark(digits, marks)
+        value = float(re.sub(f"[^0-9{mark}]", "", digits).replace(",", ".") + (found["exponent"] or ""))
+        if math.isinf(value):
+            raise NotANumber("is too large", "write inf for no limit")
+    negative = "-" in (found["sign"], found["late_sign"])
+    return Quantity(-value if negative else value, found["unit"], found["currency"] or "")
+
+
+def _decimal_mark(digits: str, marks: Convention) -> str:
+    possible = _possible_marks(digits)
+    if not possible:
+        raise not_a_number()
+    if len(possible) == 1 or not ("." in digits or "," in digits):
+        return possible[0]
+    written = "." if "." in digits else ","
+    if mark := marks.with_point if written == "." else marks.with_comma:
+        return mark
+    raise NotANumber(
+        f"is ambiguous: '{written}' may be a decimal mark or a thousands separator",
+        f"write {digits.replace(written, '')}, or {digits}0 for the decimal",
+    )
+
+
+def not_a_number() -> NotANumber:
+    return NotANumber("is not a number", "write a number such as 12.5, or leave the cell blank if it has no value")
