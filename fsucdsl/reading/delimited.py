@@ -63,7 +63,7 @@ def _separator(source: Source) -> str:
 def _is_column_of_numbers(rows: list[list[str]]) -> bool:
     """One header above values such as 1,5: their commas separate nothing."""
     first = next((at for at, row in enumerate(rows) if is_number_like(row[0])), 0)
-    if not first or any(separator in rows[first - 1][0] for separator in _SEPARATORS):
+    if not first or names_rows(rows[first - 1]) or any(mark in rows[first - 1][0] for mark in _SEPARATORS):
         return False
     return all(is_number_like(row[0]) for row in rows[first:])
 

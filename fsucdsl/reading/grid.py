@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from fsucdsl.base.errors import Source, Span
 from fsucdsl.reading.writing import quoted, unguarded
 
+MOST_FAULTS = 50
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
 
 
@@ -41,6 +42,12 @@ class Grid:
         return Span(self.source, line, begin - record.rfind("\n", 0, begin), max(1, len(text.strip())))
 
 
+def shown(cell: str) -> str:
+    """A cell as a message quotes it: short, and on one line."""
+    text = "".join(character if character.isprintable() else " " for character in cell[:60])
+    return f"'{text}...'" if len(cell) > 60 else f"'{text}'"
+
+
 def cleaned(cells: Sequence[str]) -> list[str]:
     whole = "".join(cells)
     if whole.isascii() and "'" not in whole:
@@ -48,10 +55,10 @@ def cleaned(cells: Sequence[str]) -> list[str]:
     return [unguarded(unicodedata.normalize("NFC", cell.translate(_INVISIBLE)).strip()) for cell in cells]
 
 
-def grid_of(name: str, rows: Iterable[Sequence[str]]) -> Grid:
+def grid_of(name: str, rows: Iterable[Sequence[str]], keep_empty: bool = False) -> Grid:
     """The grid of a sheet or of data in memory. Messages quote it as CSV, a line a row."""
     every = [cleaned(row) for row in rows]
-    numbers = [number for number, row in enumerate(every, 1) if any(row)]
+    numbers = [number for number, row in enumerate(every, 1) if keep_empty or any(row)]
     width = max(map(len, every), default=0)
     text = "\n".join(",".join(map(quoted, row)).replace("\n", " ") for row in every)
     kept = [every[number - 1] + [""] * (width - len(every[number - 1])) for number in numbers]

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from fsucdsl.base.errors import Span
 from fsucdsl.base.units import Unit, parse_unit, unit_names
 
-PERIOD_KEYS = ("period", "timestamp", "datetime", "date_time", "snapshot", "time", "hour", "date")
+PERIOD_KEYS = ("period", "timestamp", "datetime", "date_time", "snapshot", "timestep", "time", "hour", "t", "date")
 CURRENCY_SIGNS = {"$": "USD", "€": "EUR", "£": "GBP"}
 TITLE_ROWS = 30
 
@@ -72,20 +72,23 @@ def find_header(rows: Sequence[Sequence[str]]) -> int:
     head = rows[:TITLE_ROWS]
     filled = [sum(map(bool, row)) for row in head]
     labelled = [at for at, row in enumerate(head) if names_rows(row)]
-    for at in sorted(labelled, key=lambda at: -filled[at]):
-        if filled[at] == 1 and set(filled[at:]) == {1}:
-            return at
-        if filled[at] > 1 and all(
-            count < filled[at] or _is_note(head[above]) for above, count in enumerate(filled[:at])
+    for at in sorted(labelled, key=lambda at: (_is_note(head[at]), -filled[at])):
+        if filled[at] == 1:
+            if set(filled[at:]) == {1}:
+                return at
+        elif fold(head[at][0]) in ("name", "period") or all(
+            filled[above] < filled[at] or _is_note(head[above]) for above in range(at)
         ):
             return at
     usual = Counter(reversed(filled)).most_common(1)[0][0]
     if usual == 1 and (first_number := _first_number_row(head, filled)):
         return first_number - 1
-    first = next((at for at, row in enumerate(head) if filled[at] > 1 and not _is_note(row)), 0)
-    wider = next((at for at in range(first + 1, len(head)) if filled[at] > filled[first]), None)
-    if wider is not None and not any(is_number_like(cell) for cell in head[wider]):
-        return wider
+    first = next((at for at, count in enumerate(filled) if count > 1), 0)
+    for at in range(first + 1, len(head)):
+        if any(map(is_number_like, head[at])):
+            break
+        if filled[at] > filled[first] or (filled[at] > 1 and _is_note(head[first])):
+            return at
     return first
 
 

@@ -8,8 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from fsucdsl.base.arrays import Floats
+from fsucdsl.reading.headers import is_unit
 
-_SIGNS = str.maketrans("\u2212\u2013\xa0\u202f\u2009\u2019", "--   '")
+_SIGNS = str.maketrans("\u2212\u2013\xa0\u202f\u2009\u2019", "--   '") | {
+    full_width: full_width - 0xFEE0 for full_width in range(0xFF01, 0xFF5F)
+}
 _QUANTITY = re.compile(
     r"(?P<sign>[-+]?) ?(?:(?P<currency>[$€£]) ?(?P<late_sign>-?))?"
     r"(?:(?P<digits>[.,]?[0-9](?:[0-9.,']| (?=[0-9]{3}))*+)(?P<exponent>[eE][-+]?[0-9]+)?|(?i:infinity|inf|∞))"
@@ -51,9 +54,9 @@ def convention(columns: Iterable[Sequence[str]], separator: str, typed: bool) ->
         if "," in whole or ("." in whole and "." not in marks):
             marks.update(_proven_marks(cells, stop_at_point="," not in whole))
     if marks == {"."}:
-        return Convention(".", "" if typed else ".")
+        return Convention(".", "" if typed or separator == ";" else ".")
     if marks == {","}:
-        return Convention("." if typed else ",", ",")
+        return Convention("." if typed else "" if separator == "," else ",", ",")
     if marks:
         return Convention("." if typed or separator == "," else "", "")
     # Semicolons are what a spreadsheet writes where the comma is the decimal mark.
@@ -92,6 +95,8 @@ def plain_numbers(cells: Sequence[str], marks: Convention) -> Floats | None:
 def read_quantity(cell: str, marks: Convention) -> Quantity:
     found = _QUANTITY.fullmatch(cell.translate(_SIGNS))
     if not found:
+        if is_unit(cell.strip("[]()")) and cell != "-":
+            raise NotANumber("is not a number", "a column's unit belongs in its header, as in 'power [MW]'")
         raise not_a_number()
     value = math.inf
     if digits := found["digits"]:

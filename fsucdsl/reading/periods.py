@@ -10,7 +10,8 @@ import numpy as np
 
 from fsucdsl.base.arrays import Ints
 from fsucdsl.base.errors import ModelError
-from fsucdsl.reading.tables import MOST_FAULTS, Column, Table, shown
+from fsucdsl.reading.grid import MOST_FAULTS, shown
+from fsucdsl.reading.tables import Column, Table
 
 _DAY = 86_400
 _WHOLE = re.compile(r"([0-9]{1,9})(?:[.,]0{1,2})?")

@@ -9,9 +9,10 @@ import numpy as np
 from fsucdsl.base.arrays import Floats, Ints
 from fsucdsl.base.errors import Faults, ModelError, Span, did_you_mean, error, listing
 from fsucdsl.base.units import Unit
+from fsucdsl.reading.grid import MOST_FAULTS, shown
 from fsucdsl.reading.headers import PERIOD_KEYS, fold
 from fsucdsl.reading.periods import period_positions
-from fsucdsl.reading.tables import MOST_FAULTS, Column, Table, shown
+from fsucdsl.reading.tables import Column, Table
 
 
 def read_series(
@@ -34,12 +35,27 @@ def read_series(
     layout = _Layout(table, _joined(clock), periods, dt_seconds, asked_at)
     if values is None:
         return _wide(layout, _instance_columns(table, others, column, instances or (), asked_at), unit)
+    _refuse_rivals(table, values, column, others, instances or ())
     if names is None:
         return _wide(layout, [values], unit)
     if instances is None:
         message = f"'{column}' is one series, but {table.name} has a 'name' column, which gives one for each instance"
         raise error(asked_at, message, "remove that column, or declare the param inside a type")
     return _long(layout, names, values, instances, unit)
+
+
+def _refuse_rivals(
+    table: Table, values: Column, wanted: str, others: Sequence[Column], instances: Sequence[str]
+) -> None:
+    """Other columns may serve other params, unless they could as well be meant for this one."""
+    rivals = {other.key: other for other in others if other is not values and other.key != "name"}
+    if rivals and values.key != fold(wanted):
+        rival = next(iter(rivals.values()))
+        remedy = f"remove it, or rename 'value' to '{wanted}'"
+        raise error(table.span(None, rival), f"column {shown(rival.name)} has no meaning beside 'value'", remedy)
+    if instances and all(fold(name) in rivals for name in instances):
+        message = f"this table has both a column '{wanted}' and a column for each instance"
+        raise error(table.span(None, values), message, "keep one of the two, or move the other to a file of its own")
 
 
 def _no_column(table: Table, column: str, asked_at: Span) -> ModelError:
@@ -91,7 +107,7 @@ class _Layout:
         table = self.table
         if len(table) != self.periods:
             # An empty row may be a period whose value was left out, and skipping it would shift the rest.
-            for row in range(1, min(len(table), self.periods)):
+            for row in range(min(len(table), self.periods)):
                 if table.row_number(row) > table.row_number(row - 1) + 1:
                     message = "the empty row above may be a period with no value"
                     remedy = "fill or delete the empty row, or add a 'period' column"

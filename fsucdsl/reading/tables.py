@@ -11,13 +11,13 @@ from fsucdsl.base.arrays import Floats
 from fsucdsl.base.errors import Diagnostic, Faults, ModelError, Source, Span, error
 from fsucdsl.base.units import Unit
 from fsucdsl.reading import delimited, numerals
-from fsucdsl.reading.grid import Grid, grid_of
-from fsucdsl.reading.headers import CURRENCY_SIGNS, find_header, fold, is_unit, read_unit, split_header
+from fsucdsl.reading.grid import MOST_FAULTS, Grid, grid_of, shown
+from fsucdsl.reading.headers import CURRENCY_SIGNS, find_header, fold, is_unit, names_rows, read_unit, split_header
+from fsucdsl.reading.rows import check_rows, refuse_total_row
 from fsucdsl.reading.text import decode, read_bytes
 
 __all__ = ["Column", "Table", "fold", "read_table", "table_from_data"]
 
-MOST_FAULTS = 50
 _FLAGS = {"": np.nan} | dict.fromkeys(("true", "yes", "1", "1.0", "1,0"), 1.0)
 _FLAGS |= dict.fromkeys(("false", "no", "0", "0.0", "0,0"), 0.0)
 _ZIP = b"PK\x03\x04"
@@ -143,12 +143,6 @@ class Table:
         return own
 
 
-def shown(cell: str) -> str:
-    """A cell as a message quotes it: short, and on one line."""
-    text = "".join(character if character.isprintable() else " " for character in cell[:60])
-    return f"'{text}...'" if len(cell) > 60 else f"'{text}'"
-
-
 def read_table(path: Path, asked_at: Span) -> Table:
     """A CSV file or an Excel workbook, told apart by content. `asked_at` is the place that named it."""
     content = read_bytes(path, asked_at, limits.TABLE_BYTES)
@@ -168,14 +162,16 @@ def table_from_data(data: object, name: str) -> Table:
     """A pandas DataFrame or Series, or an xarray DataArray, in place of the file `name`."""
     from fsucdsl.reading.frames import rows_of
 
-    return _table(grid_of(name, rows_of(data, Span(Source(name)))), 0)
+    rows = rows_of(data, Span(Source(name)))
+    # Where only its position tells a row's period, a row of NaN must keep its place.
+    return _table(grid_of(name, rows, keep_empty=not names_rows(rows[0])), 0)
 
 
 def _table(grid: Grid, header_row: int) -> Table:
-    if not grid.rows:
+    if not grid.rows or not any(grid.rows[header_row]):
         raise error(Span(grid.source), "this table is empty", "start it with a header row that names the columns")
     headers = [" ".join(cell.split()) for cell in grid.rows[header_row]]
-    _check_rows(grid, header_row, headers)
+    check_rows(grid, header_row, headers)
     body = grid.rows[header_row + 1 :]
     faults = Faults()
     columns: dict[str, Column] = {}
@@ -187,27 +183,6 @@ def _table(grid: Grid, header_row: int) -> Table:
                 message = f"column {shown(name)} appears twice, as columns {first.position + 1} and {position + 1}"
                 faults.add(grid.span(header_row, position), message, "remove or rename one of them")
     faults.raise_any()
+    if "name" in columns:
+        refuse_total_row(grid, header_row, columns["name"].position)
     return Table(grid.source.name, tuple(columns.values()), grid, header_row)
-
-
-def _check_rows(grid: Grid, header_row: int, headers: list[str]) -> None:
-    width = max(position for position, header in enumerate(headers) if header) + 1
-    unnamed = [position for position, header in enumerate(headers) if not header]
-    faults = Faults()
-    for at in range(header_row + 1, len(grid.rows)):
-        row, number = grid.rows[at], grid.row_numbers[at]
-        if len(row) < width:
-            message = f"row {number} has too few cells: {len(row)}, where the header has {width}"
-            faults.add(grid.span(at, len(row)), message, "give every column a cell, even a blank one")
-        elif any(row[len(headers) :]):
-            message = f"row {number} has too many cells: {len(row)}, where the header has {len(headers)}"
-            remedy = "remove the extra cells, or put quotes around a cell that holds a decimal comma or the separator"
-            faults.add(grid.span(at, len(headers)), message, remedy)
-        else:
-            for position in [position for position in unnamed if position < len(row) and row[position]][:MOST_FAULTS]:
-                unnamed.remove(position)
-                message = f"row {number} has {shown(row[position])} in column {position + 1}, which has no header"
-                faults.add(grid.span(at, position), message, "name the column, or delete it")
-        if len(faults.found) >= MOST_FAULTS:
-            break
-    faults.raise_any()

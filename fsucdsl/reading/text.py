@@ -31,8 +31,10 @@ _GARBLED_LATIN = re.compile(
     rf"|[\xc2\xc3][\xa0-\xbf]|{_ACCENTED}{{4}}|(?<!\w){_ACCENTED}{{3}}(?![A-Za-z])"
 )
 _GARBLED_CYRILLIC = re.compile(
-    rf"\ufffd|{_LETTER}{_SYMBOL}|{_SYMBOL}{_LETTER}|[A-Za-z][\u0400-\u04ff]|[\u0400-\u04ff][A-Za-z]"
-    r"|[\u0430-\u045f][\u0400-\u042f]|[\u0400-\u042f]{2}[\u0430-\u045f]{3}"
+    rf"\ufffd|{_LETTER}(?:{_SYMBOL}|\xb0)|{_SYMBOL}{_LETTER}|[A-Za-z][\u0400-\u04ff]|[\u0400-\u04ff][A-Za-z]"
+    r"|[\u0430-\u045f\u0491][\u0400-\u042f\u0490]|[\u0400-\u042f]{2}[\u0430-\u045f]"
+    # Other scripts come out as Cyrillic letters too, but seldom as a capitalised word.
+    r"|\A(?!(?s:.)*?[\u0400-\u042f][\u0430-\u045f]{3})"
 )
 _CODE_PAGES = (("cp1252", _GARBLED_LATIN), ("cp1250", _GARBLED_LATIN), ("cp1251", _GARBLED_CYRILLIC))
 _SAVE_AS_UTF8 = "save the file as UTF-8 text (in a spreadsheet: 'CSV UTF-8')"
@@ -112,14 +114,23 @@ def _from_code_page(content: bytes, name: str, comment: str) -> str:
     """The first Windows code page in which every word is legible."""
     western = content.decode("cp1252", errors="replace")
     _refuse_binary(name, western.rstrip("\x1a"))
+    mostly_utf8 = content.decode("utf-8", errors="replace")
+    damaged = mostly_utf8.count("\ufffd")
+    if len(mostly_utf8) - len(mostly_utf8.encode("ascii", errors="ignore")) >= 2 * damaged:
+        if (position := _without_comments(mostly_utf8, comment).find("\ufffd")) < 0:
+            return mostly_utf8
+        raise _fault(name, mostly_utf8, position, "this is not valid UTF-8 text, though the rest of the file is")
     positions = []
     for page, garbled in _CODE_PAGES:
         text = content.decode(page, errors="replace")
-        judged = re.sub(f"{comment}[^\r\n]*", lambda found: " " * len(found[0]), text) if comment else text
-        if not (found := garbled.search(judged)):
+        if not (found := garbled.search(_without_comments(text, comment))):
             return text
         positions.append(found.start())
     raise _fault(name, western, positions[0], "this file's encoding is not UTF-8, and its code page cannot be told")
+
+
+def _without_comments(text: str, comment: str) -> str:
+    return re.sub(f"{comment}[^\r\n]*", lambda found: " " * len(found[0]), text) if comment else text
 
 
 def _refuse_binary(name: str, text: str) -> None:
