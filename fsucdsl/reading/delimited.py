@@ -16,7 +16,8 @@ _DECLARATION = re.compile(r'"?sep=([^\w"])"?[,;\t ]*', re.IGNORECASE)
 # Stands for no separator at all. Decoding has refused every text that holds it.
 _UNSPLIT = "\x1f"
 
-_Record = tuple[list[str], int, int]
+_Row = tuple[str, ...]
+_Record = tuple[_Row, int, int]
 
 
 def split(source: Source) -> Grid:
@@ -46,8 +47,8 @@ def _records(source: Source, separator: str, skipped: int = 0) -> Iterator[_Reco
         raise error(Span(source, line), message, remedy) from None
 
 
-def _sample(source: Source, separator: str) -> list[list[str]]:
-    rows: list[list[str]] = []
+def _sample(source: Source, separator: str) -> list[_Row]:
+    rows: list[_Row] = []
     with suppress(ModelError):
         for row, _, _ in islice(_records(source, separator), 2 * TITLE_ROWS):
             rows.append(row)
@@ -60,7 +61,7 @@ def _separator(source: Source) -> str:
     return max(_SEPARATORS, key=lambda separator: _fit(_sample(source, separator), separator))
 
 
-def _is_column_of_numbers(rows: list[list[str]]) -> bool:
+def _is_column_of_numbers(rows: list[_Row]) -> bool:
     """One header above values such as 1,5: their commas separate nothing."""
     first = next((at for at, row in enumerate(rows) if is_number_like(row[0])), 0)
     if not first or names_rows(rows[first - 1]) or any(mark in rows[first - 1][0] for mark in _SEPARATORS):
@@ -68,7 +69,7 @@ def _is_column_of_numbers(rows: list[list[str]]) -> bool:
     return all(is_number_like(row[0]) for row in rows[first:])
 
 
-def _fit(rows: list[list[str]], separator: str) -> tuple[bool, bool, float, bool]:
+def _fit(rows: list[_Row], separator: str) -> tuple[bool, bool, float, bool]:
     """How much the rows look like a table when they are split this way."""
     if not rows:
         return False, False, 0.0, False

@@ -48,11 +48,11 @@ def shown(cell: str) -> str:
     return f"'{text}...'" if len(cell) > 60 else f"'{text}'"
 
 
-def cleaned(cells: Sequence[str]) -> list[str]:
+def cleaned(cells: Sequence[str]) -> tuple[str, ...]:
     whole = "".join(cells)
     if whole.isascii() and "'" not in whole:
-        return [cell.strip() for cell in cells]
-    return [unguarded(unicodedata.normalize("NFC", cell.translate(_INVISIBLE)).strip()) for cell in cells]
+        return tuple(map(str.strip, cells))
+    return tuple(unguarded(unicodedata.normalize("NFC", cell.translate(_INVISIBLE)).strip()) for cell in cells)
 
 
 def grid_of(name: str, rows: Iterable[Sequence[str]], keep_empty: bool = False) -> Grid:
@@ -61,7 +61,7 @@ def grid_of(name: str, rows: Iterable[Sequence[str]], keep_empty: bool = False) 
     numbers = [number for number, row in enumerate(every, 1) if keep_empty or any(row)]
     width = max(map(len, every), default=0)
     text = "\n".join(",".join(map(quoted, row)).replace("\n", " ") for row in every)
-    kept = [every[number - 1] + [""] * (width - len(every[number - 1])) for number in numbers]
+    kept = [every[number - 1] + ("",) * (width - len(every[number - 1])) for number in numbers]
     return Grid(Source(name, text), kept, numbers, numbers, typed=True)
 
 

@@ -16,7 +16,7 @@ _SIGNS = str.maketrans("\u2212\u2013\xa0\u202f\u2009\u2019", "--   '") | {
 _QUANTITY = re.compile(
     r"(?P<sign>[-+]?) ?(?:(?P<currency>[$€£]) ?(?P<late_sign>-?))?"
     r"(?:(?P<digits>[.,]?[0-9](?:[0-9.,']| (?=[0-9]{3}))*+)(?P<exponent>[eE][-+]?[0-9]+)?|(?i:infinity|inf|∞))"
-    r" *(?P<unit>.*)"
+    r" *+(?P<unit>.*+)"
 )
 _READINGS = {
     mark: re.compile(rf"(?:[0-9]*|[1-9][0-9]{{0,2}}([{other} '])[0-9]{{3}}(?:\1[0-9]{{3}})*)(?:[{mark}][0-9]*)?")
@@ -50,9 +50,11 @@ def convention(columns: Iterable[Sequence[str]], separator: str, typed: bool) ->
     """Takes the decimal mark from the cells that can be read in only one way."""
     marks: set[str] = set()
     for cells in columns:
-        whole = "".join(cells)
-        if "," in whole or ("." in whole and "." not in marks):
-            marks.update(_proven_marks(cells, stop_at_point="," not in whole))
+        written = {mark for mark in ".," if mark in "".join(cells)}
+        for cell in cells:
+            if written <= marks:
+                break
+            marks.update(_proven_mark(cell))
     if marks == {"."}:
         return Convention(".", "" if typed or separator == ";" else ".")
     if marks == {","}:
@@ -63,15 +65,10 @@ def convention(columns: Iterable[Sequence[str]], separator: str, typed: bool) ->
     return Convention("", ",") if separator == ";" else Convention()
 
 
-def _proven_marks(cells: Sequence[str], stop_at_point: bool) -> set[str]:
-    marks: set[str] = set()
-    for cell in set(cells):
-        if (found := _QUANTITY.fullmatch(cell.translate(_SIGNS))) and found["digits"]:
-            possible = _possible_marks(found["digits"])
-            marks.update(possible if len(possible) == 1 else ())
-            if stop_at_point and "." in marks:
-                break
-    return marks
+def _proven_mark(cell: str) -> list[str]:
+    found = _QUANTITY.fullmatch(cell.translate(_SIGNS)) if "." in cell or "," in cell else None
+    possible = _possible_marks(found["digits"]) if found and found["digits"] else []
+    return possible if len(possible) == 1 else []
 
 
 def _possible_marks(digits: str) -> list[str]:

@@ -15,6 +15,8 @@ from fsucdsl.reading.tables import Column, Table
 
 _DAY = 86_400
 _WHOLE = re.compile(r"([0-9]{1,9})(?:[.,]0{1,2})?")
+# A timestamp that has lost its format in a spreadsheet: days since 1900.
+_SERIAL = re.compile(r"[0-9]{5}(?:[.,][0-9]+)?")
 _CLOCK = re.compile(
     r"(?:^|[T ])(?P<hour>[0-9]{1,2}):(?P<minute>[0-5][0-9])(?::(?P<second>[0-5][0-9](?:[.,][0-9]{1,9})?))?"
     r" ?(?P<half>[AP]M)? ?(?P<zone>Z|UTC|GMT|(?P<sign>[-+])(?P<ahead>[0-9]{2}):?(?P<ahead_minutes>[0-9]{2})?)?$",
@@ -33,8 +35,7 @@ def period_positions(table: Table, column: Column, dt_seconds: float) -> Ints:
         raise ModelError(*(table.fault(row, column, "the period is blank", _HOW) for row in blanks))
     labels = list(dict.fromkeys(column.cells))
     try:
-        numbered = not labels or _WHOLE.fullmatch(labels[0])
-        positions = _from_numbers(labels) if numbered else _from_timestamps(labels, dt_seconds)
+        positions = _positions(labels, dt_seconds)
     except _BadPeriod as bad:
         label, message, remedy = bad.args
         raise ModelError(table.fault(column.cells.index(label), column, f"{shown(label)} {message}", remedy)) from None
@@ -44,6 +45,14 @@ def period_positions(table: Table, column: Column, dt_seconds: float) -> Ints:
 
 class _BadPeriod(Exception):
     """Carries the label, what is wrong with it and the remedy."""
+
+
+def _positions(labels: Sequence[str], dt_seconds: float) -> list[int]:
+    if all(map(_SERIAL.fullmatch, labels)) and not all(map(_WHOLE.fullmatch, labels)):
+        return _evenly_spaced(labels, [float(label.replace(",", ".")) * _DAY for label in labels], dt_seconds)
+    if not labels or _WHOLE.fullmatch(labels[0]):
+        return _from_numbers(labels)
+    return _from_timestamps(labels, dt_seconds)
 
 
 def _from_numbers(labels: Sequence[str]) -> list[int]:

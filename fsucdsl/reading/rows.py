@@ -12,7 +12,7 @@ _TOTALS = ("total", "totals", "sum", "grand_total")
 
 def check_rows(grid: Grid, header_row: int, headers: list[str]) -> None:
     width = max(position for position, header in enumerate(headers) if header) + 1
-    unnamed = [position for position, header in enumerate(headers) if not header]
+    unnamed = {position for position, header in enumerate(headers) if not header}
     # If a blank last cell is usual, one more cell in a row may be a decimal comma that has shifted the rest.
     ends_blank = any(len(row) == width and not row[-1] for row in grid.rows[header_row + 1 :])
     faults = Faults()
@@ -25,8 +25,8 @@ def check_rows(grid: Grid, header_row: int, headers: list[str]) -> None:
             message = f"row {number} has too many cells: {len(row)}, where the header has {len(headers)}"
             remedy = "remove the extra cells, or put quotes around a cell that holds a decimal comma or the separator"
             faults.add(grid.span(at, len(headers)), message, remedy)
-        else:
-            for position in [position for position in unnamed if position < len(row) and row[position]][:MOST_FAULTS]:
+        elif unnamed:
+            for position in [place for place, cell in enumerate(row) if cell and place in unnamed][:MOST_FAULTS]:
                 unnamed.remove(position)
                 message = f"row {number} has {shown(row[position])} in column {position + 1}, which has no header"
                 faults.add(grid.span(at, position), message, "name the column, or delete it")

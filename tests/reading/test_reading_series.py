@@ -35,6 +35,7 @@ def series(tmp_path):
         "period,load\n1/2/2030 12:00 AM,2\n1/1/2030 11:00 PM,1",
         "date,time,load\n1 Jan 2030,24:00,2\n1 Jan 2030,22:59:59.999,1",
         "time,load\n23:00,1\n00:00,2",
+        "time,load\n47486,2\n47485.9583333333,1",
         pd.Series([1, 2]),
         pd.Series([2, 1], index=[2, 1], name="load"),
         pd.DataFrame({"load": [2, 1]}, index=HOURS[::-1]),

@@ -32,6 +32,8 @@ SAMPLES = (
     "date,time,load\n31/01/2030,11:00 PM,1\n01/02/2030,12:00 AM,2\n",
     'period,name,value\n1,A,1\n2,A,"2"\n1,B,3 MW\n2,B,inf\n',
     "load\n1,5\n2,5\n",
+    "time,value\n47485.9583333333,1\n47486,2\n",
+    "name,A\nA,1\nB,2\nTotal,4\n",
 )
 HEADERS = ("name", "period", "time", "date", "value", "load", "A", "B", "load [kW]", "A (MW)", "B [%]", "", "[MW]")
 UNITS = ("MW", "%", "1", "$", "h", "/", "*", "^", "2", "-", "9", "(", ")", " ", "²", "pu", "GW", "min", "0")
