@@ -98,7 +98,7 @@ class Faults:
 
 def did_you_mean(name: str, known: Iterable[str], otherwise: str = "") -> str:
     by_folded = {candidate.casefold(): candidate for candidate in known}
-    close = difflib.get_close_matches(name.casefold()[:100], by_folded, n=1, cutoff=0.7)
+    close = difflib.get_close_matches(name.casefold()[:100], by_folded, n=1, cutoff=0.65)
     return f"did you mean '{by_folded[close[0]]}'?" if close else otherwise
 
 

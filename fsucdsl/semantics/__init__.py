@@ -1,0 +1,1 @@
+"""Syntax tree to checked model: names, dimensions, indices and linearity."""

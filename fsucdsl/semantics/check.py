@@ -1,0 +1,98 @@
+"""The stage itself: statements in, a checked model or all of its errors out."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+from fsucdsl.base import limits
+from fsucdsl.base.errors import Faults, Source, Span, did_you_mean, error
+from fsucdsl.base.units import SECOND
+from fsucdsl.semantics.declarations import Declarations
+from fsucdsl.semantics.expressions import Expressions
+from fsucdsl.semantics.instances import Instances, Tables
+from fsucdsl.semantics.layout import lay_out
+from fsucdsl.semantics.model import Constant, Discretization, Horizon, Model, Rule
+from fsucdsl.semantics.scopes import Context, Scopes
+from fsucdsl.semantics.statements import Statement, Statements
+from fsucdsl.semantics.values import PURE, measured
+from fsucdsl.syntax import tree
+
+_TIME = measured(SECOND)
+_SCHEMES = {
+    "bernstein": {"degree": PURE, "segments": _TIME, "subdivisions": PURE},
+    "euler": {"step": _TIME, "window": _TIME},
+}
+
+
+def check(statements: Sequence[tree.Node], stand_ins: Mapping[str, object] | None = None) -> Model:
+    faults = Faults()
+    tables = Tables(stand_ins or {})
+    layout = lay_out(statements, faults)
+    instances = Instances(layout, tables, faults)
+    # Without its types and instances, the rest of a model would only give echoes of these errors.
+    faults.raise_any()
+    scopes = Scopes(layout, instances, faults)
+    declarations = Declarations(scopes, tables, layout.setup, faults)
+    expressions = declarations.expressions
+    for node in (node for node in layout.setup if isinstance(node, tree.Horizon)):
+        expressions.horizon = _horizon(node, expressions)
+    definitions = {}
+    for symbol, declaration in scopes.declarations.items():
+        with faults.collecting():
+            if isinstance(declaration, tree.Index):
+                expressions.bounds(declaration.range, Context(symbol.scope))
+            else:
+                definitions[symbol] = declarations.define(symbol)
+    checker = Statements(expressions)
+    rules: list[Rule] = []
+    for scope, statement in scopes.statements:
+        with faults.collecting():
+            if isinstance(statement, tree.Contribution):
+                declarations.pool_of(scope, statement)
+            elif isinstance(statement, Statement):
+                rules += checker.check(scope, statement)
+    discretizations = dict(_discretizations(layout.setup, declarations, faults))
+    for name in sorted(tables.unused):
+        faults.add(Span(Source(name)), "the model reads no such table", did_you_mean(name, tables.read, "remove it"))
+    faults.raise_any()
+    kinds, texts = tuple(instances.kinds.values()), tuple(expressions.texts)
+    return Model(expressions.horizon, kinds, definitions, tuple(rules), discretizations, texts)
+
+
+def _horizon(node: tree.Horizon, expressions: Expressions) -> Horizon:
+    """A file's horizon replaces that of any file that it uses."""
+    earlier, count = expressions.horizon.span, node.periods.value
+    if earlier and earlier.source == node.span.source:
+        raise error(node.span, f"there is already a horizon at {earlier}", "remove one")
+    if count != int(count) or not 1 <= count <= limits.PERIODS:
+        raise error(node.periods.span, f"a horizon has from 1 to {limits.PERIODS:,} whole periods", "change the count")
+    length = expressions.data(node.length, Context(expressions.scopes.top), _TIME, "a period's length")
+    if not isinstance(length, Constant) or length.value <= 0:
+        raise error(node.length.span, "a period's length must be a positive quantity", "write it like 1 h or 15 min")
+    return Horizon(int(count), length.value, node.span)
+
+
+def _discretizations(
+    setup: list[tree.Node], declarations: Declarations, faults: Faults
+) -> Iterator[tuple[int, Discretization]]:
+    for node in (node for node in setup if isinstance(node, tree.Discretize)):
+        with faults.collecting():
+            kind, positions = declarations.assignments.select(node.event)
+            if not kind.is_event:
+                raise error(node.event.span, f"'{node.event.text}' is not an event", "name an event or an event type")
+            scheme = _scheme(node.scheme, declarations.expressions)
+            yield from ((kind.first + int(position), scheme) for position in positions)
+
+
+def _scheme(call: tree.Call, expressions: Expressions) -> Discretization:
+    name = call.function.text
+    if name not in _SCHEMES:
+        raise error(call.function.span, f"unknown scheme '{name}'", did_you_mean(name, _SCHEMES, "use 'bernstein'"))
+    known, options = _SCHEMES[name], {}
+    if call.arguments or call.clauses != tree.Clauses():
+        raise error(call.span, f"the options of '{name}' have names", f"they are {', '.join(known)}: write name = value")
+    for keyword, value in call.keywords:
+        if keyword.text not in known or keyword.text in options:
+            remedy = did_you_mean(keyword.text, known.keys() - options, f"give each of {', '.join(known)} once")
+            raise error(keyword.span, f"'{name}' has no further option '{keyword.text}'", remedy)
+        top = Context(expressions.scopes.top)
+        options[keyword.text] = expressions.data(value, top, known[keyword.text], f"'{keyword.text}'")
+    return Discretization(call.span, name, options)

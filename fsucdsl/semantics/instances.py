@@ -1,0 +1,94 @@
+"""Names every instance, whether written inline or listed in a table."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import PurePath
+
+from fsucdsl.base.errors import Faults, Span, did_you_mean, error, listing
+from fsucdsl.reading.tables import Table, read_table, table_from_data
+from fsucdsl.semantics.layout import Layout
+from fsucdsl.semantics.values import Kind
+from fsucdsl.syntax import tree
+from fsucdsl.syntax.modules import path_of
+
+
+class Tables:
+    """Reads each table once. `stand_ins` replace files, by the path as the model writes it or by its last part."""
+
+    def __init__(self, stand_ins: Mapping[str, object]) -> None:
+        self.stand_ins = stand_ins
+        self.unused = set(stand_ins)
+        self.read: dict[str, Table] = {}
+
+    def open(self, literal: tree.Text) -> Table:
+        path = path_of(literal)
+        if str(path) not in self.read:
+            key = next((key for key in (literal.text, PurePath(literal.text).name) if key in self.stand_ins), None)
+            self.unused -= {key}
+            table = read_table(path, literal.span) if key is None else table_from_data(self.stand_ins[key], key)
+            self.read[str(path)] = table
+        return self.read[str(path)]
+
+
+@dataclass(frozen=True)
+class Group:
+    """The instances that one statement makes: their positions in their type, and their table if they have one."""
+
+    statement: tree.Instances
+    positions: range
+    table: Table | None
+
+
+class Instances:
+    def __init__(self, layout: Layout, tables: Tables, faults: Faults) -> None:
+        self.groups: list[Group] = []
+        named: dict[str, dict[str, Span]] = {name: {} for name in layout.types}
+        for statement in (node for node in layout.setup if isinstance(node, tree.Instances)):
+            with faults.collecting():
+                self.groups.append(_group(statement, named, tables, faults))
+        self.kinds: dict[str, Kind] = {}
+        self.by_name: dict[str, list[tuple[Kind, int]]] = {}
+        first = 0
+        for name, spans in named.items():
+            definition = layout.types[name]
+            kind = Kind(name, definition.span, definition.is_event, tuple(spans), tuple(spans.values()), first)
+            self.kinds[name] = kind
+            first += len(spans)
+            for position, instance in enumerate(spans):
+                self.by_name.setdefault(instance, []).append((kind, position))
+
+    def find(self, name: str, span: Span, wanted: Kind | None = None, place: str = "") -> tuple[Kind, int]:
+        found = [(kind, position) for kind, position in self.by_name.get(name, []) if wanted in (None, kind)]
+        if not found:
+            known = wanted.instances if wanted else tuple(self.by_name)
+            remedy = did_you_mean(name, known, f"there are {listing(known)}" if known else "declare it")
+            raise error(span, f"there is no {wanted.name if wanted else 'instance'} called '{name}'{place}", remedy)
+        if len(found) > 1:
+            sorts = " and a ".join(kind.name for kind, _ in found)
+            raise error(span, f"'{name}' is the name of a {sorts}", f'write {found[0][0].name}["{name}"]')
+        return found[0]
+
+
+def _group(statement: tree.Instances, named: dict[str, dict[str, Span]], tables: Tables, faults: Faults) -> Group:
+    type_name = statement.type.text
+    if type_name not in named:
+        remedy = did_you_mean(type_name, [*named, "use", "var", "param"], "define it, or 'use' the file that does")
+        raise error(statement.type.span, f"unknown type '{type_name}'", remedy)
+    table = tables.open(statement.source) if isinstance(statement.source, tree.Text) else None
+    names = [(statement.source.text, statement.source.span)] if table is None else _names_in(table)
+    known = named[type_name]
+    start = len(known)
+    for name, span in names:
+        if not name:
+            faults.add(span, "the name is blank", "every instance needs a name")
+        elif name in known:
+            faults.add(span, f"there is already a {type_name} called '{name}', at {known[name]}", "rename one")
+        known.setdefault(name, span)
+    return Group(statement, range(start, len(known)), table)
+
+
+def _names_in(table: Table) -> list[tuple[str, Span]]:
+    column = table.column("name")
+    if column is None:
+        raise error(table.span(None, table.columns[0]), "the table has no column 'name'", "add one for the instances")
+    return [(name, table.span(row, column)) for row, name in enumerate(column.cells)]

@@ -1,0 +1,258 @@
+"""The checked model: every name resolved, every expression typed, and all quantities in base units."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+from fsucdsl.base.arrays import Floats, Ints
+from fsucdsl.base.errors import Span
+from fsucdsl.semantics.values import Kind, Nature, ValueType
+
+Sense = Literal["<=", ">=", "=="]
+When = Literal["always", "initially", "finally"]
+
+
+@dataclass(frozen=True, eq=False)
+class Binder:
+    """An index that runs over a type's instances, or over the whole numbers between two bounds."""
+
+    name: str
+    over: "Kind | tuple[Expr, Expr]"
+
+
+@dataclass(frozen=True, eq=False)
+class Scope:
+    """Where a statement stands: at the top level, in a unit, in an event, or in a unit during an event."""
+
+    unit: Binder | None = None
+    event: Binder | None = None
+
+    @property
+    def binders(self) -> tuple[Binder, ...]:
+        return tuple(binder for binder in (self.unit, self.event) if binder)
+
+    def qualified(self, name: str) -> str:
+        return ".".join([*(binder.name for binder in self.binders), name])
+
+
+@dataclass(frozen=True, eq=False)
+class Symbol:
+    name: str
+    scope: Scope
+    span: Span
+
+    @property
+    def qualified(self) -> str:
+        return self.scope.qualified(self.name)
+
+
+@dataclass(frozen=True, eq=False)
+class Expr:
+    span: Span
+    type: ValueType
+    nature: Nature
+
+
+@dataclass(frozen=True, eq=False)
+class Constant(Expr):
+    value: float
+
+
+@dataclass(frozen=True, eq=False)
+class Local(Expr):
+    binder: Binder
+
+
+@dataclass(frozen=True, eq=False)
+class Read(Expr):
+    """A symbol's value, with one key for each binder of its definition."""
+
+    symbol: Symbol
+    keys: tuple[Expr, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Apply(Expr):
+    operation: str
+    arguments: tuple[Expr, ...]
+
+
+@dataclass(frozen=True)
+class Domain:
+    binders: tuple[Binder, ...] = ()
+    where: Expr | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Aggregate(Expr):
+    operation: str
+    domain: Domain
+    body: Expr
+
+
+def parts(expr: Expr) -> Iterator[Expr]:
+    """The expression and all within it, without following names."""
+    yield expr
+    inner = expr.arguments if isinstance(expr, Apply) else (expr.body,) if isinstance(expr, Aggregate) else ()
+    for part in inner:
+        yield from parts(part)
+
+
+@dataclass(frozen=True, eq=False)
+class Rule:
+    """A statement that holds for each point of its domain, whose binders begin with the scope's."""
+
+    name: str
+    span: Span
+    scope: Scope
+    domain: Domain
+
+
+@dataclass(frozen=True, eq=False)
+class Contribution(Rule):
+    target: Read
+    value: Expr
+
+
+@dataclass(frozen=True, eq=False)
+class Definition:
+    type: ValueType
+    nature: Nature
+    domain: Domain
+
+
+@dataclass(frozen=True, eq=False)
+class Assignment:
+    """A value for some instances of a param. An array has a row for each (or one) and a column a period (or one)."""
+
+    span: Span
+    instances: Ints
+    value: Expr | Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Param(Definition):
+    """No instance is in two assignments. One that is in none has no value."""
+
+    assignments: tuple[Assignment, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Var(Definition):
+    once: bool
+    lower: Expr | None
+    upper: Expr | None
+    step: Expr | None
+
+
+@dataclass(frozen=True, eq=False)
+class Let(Definition):
+    value: Expr
+
+
+@dataclass(frozen=True, eq=False)
+class Pool(Definition):
+    contributions: tuple[Contribution, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectory(Definition):
+    initial: Expr | None
+
+
+@dataclass(frozen=True, eq=False)
+class Uncertain(Definition):
+    """`radius` is that of a Wasserstein ball around the distribution, in standard deviations."""
+
+    family: str
+    mean: Expr
+    deviation: Expr
+    radius: Expr | None
+
+
+@dataclass(frozen=True, eq=False)
+class Constraint(Rule):
+    """`body` is the left side less the right."""
+
+    body: Expr
+    sense: Sense
+    lazy: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Chance(Rule):
+    """Every body is at most zero, on its own domain within the rule's, jointly with probability `level`."""
+
+    bodies: tuple[tuple[Domain, Expr], ...]
+    level: Expr
+
+
+@dataclass(frozen=True, eq=False)
+class Equation(Rule):
+    body: Expr
+
+
+@dataclass(frozen=True, eq=False)
+class Limit(Rule):
+    when: When
+    value: Expr
+    sense: Sense
+    bound: Expr
+
+
+@dataclass(frozen=True, eq=False)
+class Cost(Rule):
+    value: Expr
+    once: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Requirement(Rule):
+    condition: Expr
+    message: str
+
+
+@dataclass(frozen=True, eq=False)
+class Fixing(Rule):
+    target: Read
+    value: Expr
+
+
+@dataclass(frozen=True, eq=False)
+class Correlation(Rule):
+    first: Read
+    second: Read
+    value: Expr
+
+
+@dataclass(frozen=True)
+class Discretization:
+    span: Span
+    scheme: str
+    options: Mapping[str, Expr]
+
+
+@dataclass(frozen=True)
+class Horizon:
+    periods: int = 1
+    seconds: float = 3600.0
+    span: Span | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """`discretizations` is by event instance number. A text value is held as its position in `texts`."""
+
+    horizon: Horizon
+    kinds: tuple[Kind, ...]
+    definitions: Mapping[Symbol, Definition]
+    rules: tuple[Rule, ...]
+    discretizations: Mapping[int, Discretization]
+    texts: tuple[str, ...]
+
+    def instance(self, number: int) -> tuple[Kind, int]:
+        kind = next(kind for kind in self.kinds if 0 <= number - kind.first < len(kind.instances))
+        return kind, number - kind.first
+
+    def symbol(self, qualified: str) -> Symbol:
+        return next(symbol for symbol in self.definitions if symbol.qualified == qualified)

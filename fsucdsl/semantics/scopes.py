@@ -1,0 +1,124 @@
+"""The symbol table: what each name means in each scope."""
+
+from dataclasses import dataclass, field, replace
+
+from fsucdsl.base.errors import Faults, ModelError, Span, did_you_mean, error
+from fsucdsl.base.units import parse_unit, unit_names
+from fsucdsl.semantics.instances import Instances
+from fsucdsl.semantics.layout import TOP, Layout, Place
+from fsucdsl.semantics.model import Binder, Local, Scope, Symbol
+from fsucdsl.semantics.values import FLAG, INTEGER, TEXT, Kind, Nature, ValueType, measured, reference
+from fsucdsl.syntax import tree
+
+BUILT_IN_NAMES = ("dt", "period", "periods", "true", "false", "self")
+_WORD_TYPES = {"binary": FLAG, "flag": FLAG, "integer": INTEGER, "text": TEXT, "unit": reference(None)}
+
+
+@dataclass(frozen=True)
+class Context:
+    """Where an expression stands.
+
+    `implicit` collects a binder for each `Type.member` met, where the expression may run over a type unasked.
+    `hidden` is the param being given a value, so that `forecast = forecast` reads an outer name.
+    """
+
+    scope: Scope
+    locals: dict[str, Binder] = field(default_factory=dict)
+    implicit: dict[Kind, Binder] | None = None
+    hidden: Symbol | None = None
+
+    def with_local(self, binder: Binder) -> "Context":
+        return replace(self, locals={**self.locals, binder.name: binder})
+
+
+def local(binder: Binder, span: Span) -> Local:
+    return Local(span, reference(binder.over) if isinstance(binder.over, Kind) else INTEGER, Nature.DATA, binder)
+
+
+class Scopes:
+    def __init__(self, layout: Layout, instances: Instances, faults: Faults) -> None:
+        self.instances = instances
+        binders = {name: Binder(name, kind) for name, kind in instances.kinds.items()}
+        self.by_place = {
+            (unit, event): Scope(binders.get(unit or ""), binders.get(event or "")) for unit, event in layout.bodies
+        }
+        self.symbols: dict[Scope, dict[str, Symbol]] = {scope: {} for scope in self.by_place.values()}
+        self.declarations: dict[Symbol, tree.Declaration] = {}
+        self.statements: list[tuple[Scope, tree.Node]] = []
+        for place, body in layout.bodies.items():
+            own = _event_params(layout.types[place[1]].span) if place[1] and not place[0] else []
+            for node in [*own, *body]:
+                if isinstance(node, tree.Declaration):
+                    with faults.collecting():
+                        self._declare(self.by_place[place], node)
+                else:
+                    self.statements.append((self.by_place[place], node))
+
+    def _declare(self, scope: Scope, node: tree.Declaration) -> None:
+        if node.name in BUILT_IN_NAMES:
+            raise error(node.span, f"'{node.name}' is built in", "choose another name")
+        for other in self.visible(scope)[: 2 if scope.unit and scope.event else 1]:
+            if first := self.symbols[other].get(node.name):
+                remedy = "rename one, or change a param's value with 'set'"
+                raise error(node.span, f"'{node.name}' is already declared at {first.span}", remedy)
+        symbol = self.symbols[scope][node.name] = Symbol(node.name, scope, node.span)
+        self.declarations[symbol] = node
+
+    @property
+    def top(self) -> Scope:
+        return self.by_place[TOP]
+
+    def of_kind(self, kind: Kind) -> Scope:
+        return self.by_place[(None, kind.name) if kind.is_event else (kind.name, None)]
+
+    def visible(self, scope: Scope) -> list[Scope]:
+        """The scopes whose names a statement sees, nearest first."""
+        unit, event = scope.unit and scope.unit.name, scope.event and scope.event.name
+        places: list[Place] = [(unit, event), (unit, None), (None, event), TOP]
+        return list(dict.fromkeys(self.by_place[place] for place in places))
+
+    def find(self, name: str, context: Context) -> Symbol | None:
+        found = (self.symbols[scope].get(name) for scope in self.visible(context.scope))
+        return next((symbol for symbol in found if symbol and symbol is not context.hidden), None)
+
+    def member(self, kind: Kind, name: tree.Name, context: Context) -> Symbol:
+        """During an event, a unit's members include what it declares for that event."""
+        during = self.by_place.get((kind.name, context.scope.event.name)) if context.scope.event else None
+        members = {**self.symbols[self.of_kind(kind)], **(self.symbols[during] if during else {})}
+        if name.text not in members:
+            remedy = did_you_mean(name.text, members, f"see its definition at {kind.span}")
+            raise error(name.span, f"{kind.name} has no '{name.text}'", remedy)
+        return members[name.text]
+
+    def unknown(self, name: tree.Name, context: Context) -> ModelError:
+        if context.hidden and context.hidden.name == name.text:
+            return error(name.span, f"'{name.text}' is defined by itself", "give it a value that does not use it")
+        owners = [scope for scope, symbols in self.symbols.items() if name.text in symbols]
+        known = [*context.locals, *(text for scope in self.visible(context.scope) for text in self.symbols[scope])]
+        otherwise = "declare it with 'param', 'var' or 'let', or 'use' the file that does"
+        remedy = did_you_mean(name.text, [*known, *BUILT_IN_NAMES, *self.instances.kinds], otherwise)
+        if owners and owners[0].event and not context.scope.event:
+            remedy = f"it exists only in the event: move this into 'during {owners[0].event.name} {{ ... }}'"
+        elif name.text in unit_names():
+            remedy = f"a unit follows a number and holds no spaces: write '1 {name.text}'"
+        elif owners and remedy == otherwise:
+            remedy = f"did you mean '{owners[0].binders[0].name}.{name.text}'?"
+        return error(name.span, f"unknown name '{name.text}'", remedy)
+
+    def measure(self, name: tree.Name) -> ValueType:
+        """The type that stands after a declaration's colon."""
+        if name.text in self.instances.kinds:
+            return reference(self.instances.kinds[name.text])
+        if name.text in _WORD_TYPES:
+            return _WORD_TYPES[name.text]
+        if len(name.text) > 3 and (guess := did_you_mean(name.text, [*_WORD_TYPES, *self.instances.kinds])):
+            raise error(name.span, f"unknown unit or type '{name.text}'", guess)
+        return measured(parse_unit(name.text, name.span))
+
+
+def _event_params(span: Span) -> list[tree.Node]:
+    """Every event can be left unenforced, and can take a unit out of the system."""
+    return [
+        tree.Param(span, "enforced", tree.Name(span, "flag"), False, tree.Name(span, "true")),
+        tree.Param(span, "trips", tree.Name(span, "unit"), True, None),
+    ]

@@ -1,0 +1,96 @@
+"""Says what a syntax error most likely is, in the writer's terms."""
+
+import re
+
+from lark import UnexpectedCharacters, UnexpectedInput, UnexpectedToken
+
+from fsucdsl.base import limits
+from fsucdsl.base.errors import Diagnostic, Source, Span, did_you_mean
+
+_OPENERS = {")": "(", "]": "[", "}": "{"}
+_STARTERS = (
+    *("use", "horizon", "unit", "event", "extend", "during", "set", "discretize", "param", "var", "let", "pool"),
+    *("index", "state", "signal", "uncertain", "correlate", "cost", "require", "fix", "always", "initially", "finally"),
+)
+
+# Patterns over the offending line, tried in order, with '§' marking the place of the error.
+_HABITS = (
+    (r'§"[^"]*$', 'close the text with "'),
+    ("§['\u2018\u2019\u201c\u201d]", 'put text in straight double quotes, like "units.csv"'),
+    ("§[\u2264\u2265\u2260]|=§[<>]", "write comparisons as <=, >=, == or !="),
+    ("§[\u2212\u2013\u00d7\u00b7]", "write the operators as - and *"),
+    (r"^\s*§/[/*]|^\s*§%", "a comment starts with #"),
+    (r"\*§\*", "write a power as x^2"),
+    (r"§(&|\||!(?!=))", "write 'and', 'or' and 'not'"),
+    (r"§\$", "write money as 30 USD"),
+    (r"§-=|-§=", "add the negative instead: pool += -x"),
+    (r"\d§,\d", "write decimals with a point, like 0.5"),
+    (r"^\s*use\b", 'write \'use std.grid\' or \'use "other.fsuc"\''),
+    (r"^\s*horizon\b", "write 'horizon 24 periods of 1 h'"),
+    (r"^\s*discretize\b", "write 'discretize EVENT with bernstein(degree = 3, segments = [3, 6, 9, 12] s)'"),
+    (r"^\s*(once\s+)?(param|var|pool|state|signal|uncertain)\s+\w+\s*§", "give a unit after a colon, like 'x: MW'"),
+    (r"^\s*(param|var|pool|state|signal)\s+\w+\s*:\s*\S+\s+§[*/]", "a unit holds no spaces: write MW/Hz"),
+    (r"^\s*(once\s+)?var\b.*§=", "a decision has bounds, not a value: write '>= 0' or 'in 0 .. 10 MW', or use 'fix'"),
+    (r"^\s*let\s+\w+\s*§:", "a 'let' takes its unit from its value: write 'let x = ...'"),
+    (r"^\s*(once\s+)?cost\b[^:]*§", "write 'cost name: expression'"),
+    (r"\b(where|if|require)\b.*§=(?!=)", "compare with =="),
+    (r"\bfrom\s+§", 'put the path in quotes, like from "units.csv"'),
+    (r"^\s*\w+\s*§:", "inside an instance write 'name = value'; a keyword cannot name a constraint"),
+    (r"^\s*§\{", "put '{' at the end of the line before"),
+    (r"^\s*(unit|event|during|extend)\b[^{]*§", "write a name and then '{' on the same line"),
+    (r"[\w)\]%]\s+§[\w(]", "an operator is missing here, or a ';' between two statements"),
+)
+
+
+def masked(text: str) -> str:
+    """The text with its strings and comments blanked, at the same positions."""
+    return re.sub(r'"(?:[^"\\\n]|\\.)*"?|#[^\n]*', lambda found: " " * len(found[0]), text)
+
+
+def unbalanced(source: Source) -> Diagnostic | None:
+    """The first bracket that has no partner or lies too deep. Found before parsing, which would blame a later line."""
+    opened: list[re.Match[str]] = []
+    for bracket in re.finditer(r"[][(){}]", masked(source.text)):
+        if bracket[0] not in _OPENERS:
+            opened.append(bracket)
+            if len(opened) > limits.NESTING:
+                message = f"brackets are nested more than {limits.NESTING} deep"
+                return Diagnostic(_at(source, bracket.start()), message, "name some parts with 'let'")
+        elif opened and opened[-1][0] == _OPENERS[bracket[0]]:
+            opened.pop()
+        elif opened and opened[-1][0] != "{":
+            break
+        else:
+            return Diagnostic(_at(source, bracket.start()), f"'{bracket[0]}' closes nothing", "remove it, or open it")
+    if not opened:
+        return None
+    closer = next(closer for closer, opener in _OPENERS.items() if opener == opened[-1][0])
+    line = source.lines[(span := _at(source, opened[-1].start())).line - 1]
+    remedy = 'close the text with "' if line.count('"') % 2 else f"add the missing '{closer}'"
+    return Diagnostic(span, f"'{opened[-1][0]}' is never closed", remedy)
+
+
+def describe(failure: UnexpectedInput, source: Source) -> Diagnostic:
+    if isinstance(failure, UnexpectedToken) and failure.token.type != "$END":
+        span = _at(source, failure.token.start_pos or 0, len(failure.token))
+        found = "end of line" if failure.token == "\n" else f"'{failure.token[:40]}'"
+    elif isinstance(failure, UnexpectedCharacters):
+        span, found = _at(source, failure.pos_in_stream or 0), repr(failure.char)
+    else:
+        span, found = _at(source, len(masked(source.text).rstrip())), "end of file"
+    line = source.lines[span.line - 1]
+    return Diagnostic(span, f"unexpected {found}", _advice(line[: span.column - 1][-200:], line[span.column - 1 :]))
+
+
+def _advice(before: str, after: str) -> str:
+    first_word = re.match(r"\s*([a-z]\w*)\s+\w", before + after)
+    if first_word and first_word[1] not in _STARTERS and (guess := did_you_mean(first_word[1], _STARTERS)):
+        return guess
+    marked = f"{before}§{after[:200]}"
+    general = "the statement is incomplete" if not masked(after).strip() else "see docs/language.md for the syntax"
+    return next((advice for pattern, advice in _HABITS if re.search(pattern, marked)), general)
+
+
+def _at(source: Source, position: int, length: int = 1) -> Span:
+    line_start = source.text.rfind("\n", 0, position) + 1
+    return Span(source, source.text.count("\n", 0, position) + 1, position - line_start + 1, length)

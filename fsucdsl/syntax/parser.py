@@ -1,0 +1,72 @@
+"""Parses one file, and goes on after a mistake so that several are reported."""
+
+from collections.abc import Iterator
+from functools import cache
+
+from lark import Lark, Token, UnexpectedInput
+from lark.lark import PostLex
+
+from fsucdsl.base import limits
+from fsucdsl.base.errors import Faults, Source, Span, error
+from fsucdsl.base.files import shipped
+from fsucdsl.syntax import tree
+from fsucdsl.syntax.build import TreeBuilder
+from fsucdsl.syntax.mistakes import describe, masked, unbalanced
+
+_MOST_MISTAKES = 8
+_AWAITS_MORE = {"+", "-", "*", "/", "=", "+=", "<=", ">=", "==", "~", ","}
+
+
+class _JoinLines(PostLex):
+    always_accept = ("_NEWLINE",)
+
+    def process(self, stream: Iterator[Token]) -> Iterator[Token]:
+        depth, last = 0, ""
+        for token in stream:
+            if token.type == "_NEWLINE" and (depth or last in _AWAITS_MORE):
+                continue
+            depth += (token in ("(", "[")) - (token in (")", "]"))
+            last = token
+            yield token
+
+
+@cache
+def lark_parser() -> Lark:
+    grammar = (shipped("grammar") / "fsuc.lark").read_text(encoding="utf-8")
+    return Lark(grammar, parser="lalr", postlex=_JoinLines(), propagate_positions=True, maybe_placeholders=True)
+
+
+def parse(source: Source) -> tuple[tree.Node, ...]:
+    if len(source.text) > limits.MODEL_FILE_BYTES:
+        raise error(Span(source), f"the file is over {limits.MODEL_FILE_BYTES:,} bytes", "move data into tables")
+    faults = Faults()
+    text = source.text
+    if bracket := unbalanced(source):
+        faults.found[bracket] = None
+    for _ in range(0 if bracket else _MOST_MISTAKES):
+        try:
+            parsed = lark_parser().parse(text)
+        except UnexpectedInput as failure:
+            mistake = describe(failure, source)
+            faults.found[mistake] = None
+            if (text := _without_line(text, mistake.span.line)) == "":
+                break
+        else:
+            faults.raise_any()
+            statements: tuple[tree.Node, ...] = TreeBuilder(source).build(parsed)
+            return statements
+    faults.raise_any()
+    raise AssertionError("a failed parse leaves a fault")
+
+
+def _without_line(text: str, number: int) -> str:
+    """The text with one line blanked, or nothing where that would cause mistakes of its own."""
+    lines = text.split("\n")
+    code = masked(lines[number - 1]).strip()
+    whole = all(code.count(left) == code.count(right) for left, right in ("()", "[]", "{}"))
+    before = masked("\n".join(lines[: number - 1]))
+    inside = sum(map(before.count, "([")) > sum(map(before.count, ")]"))
+    if not code or not whole or inside:
+        return ""
+    lines[number - 1] = " " * len(lines[number - 1])
+    return "\n".join(lines)
