@@ -104,3 +104,10 @@ def usual_unit(dimension: Dimension) -> Unit:
         return [base if power == 1 else f"{base}^{power}" for base, power in powers]
 
     return Unit("/".join(["*".join(spelled(1)) or "1", *spelled(-1)]), 1.0, dimension)
+
+
+def tolerance(unit: Unit) -> float:
+    """By how much a limit stated in `unit` may be passed, in base units: 1e-3 MW for power, else 1e-5 of the unit."""
+    if unit.dimension == MEGAWATT.dimension:
+        return 1e-3 * min(unit.scale, 1.0)
+    return 1e-5 * min(unit.scale, usual_unit(unit.dimension).scale)

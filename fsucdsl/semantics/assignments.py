@@ -90,7 +90,9 @@ class Assignments:
                 what = "column" if isinstance(value, _Cells) else "name"
                 self.faults.add(span, f"unknown {what} '{name}': {kind.name} has no such param", remedy)
             elif symbol in given:
-                self.faults.add(span, f"'{name}' is also given at {given[symbol]}", "remove one, or override with 'set'")
+                self.faults.add(
+                    span, f"'{name}' is also given at {given[symbol]}", "remove one, or override with 'set'"
+                )
             else:
                 given[symbol] = span
                 self.offers[symbol].append(_Offer(span, np.array(group.positions, dtype=np.int64), value))
@@ -157,7 +159,7 @@ class Assignments:
             raise error(node.span, "a series needs a horizon", "add a line like 'horizon 24 periods of 1 h'")
         if not wanted.is_numeric:
             raise error(node.span, f"a series holds numbers, but '{symbol.name}' is {wanted}", "give it one value")
-        names = kind and [kind.instances[position] for position in instances]
+        names = [kind.instances[position] for position in instances] if kind else None
         column = node.column.text if node.column else symbol.name
         table = self.tables.open(node.path)
         return read_series(table, column, wanted.unit, horizon.periods, horizon.seconds, names, node.span)

@@ -9,7 +9,7 @@ from fsucdsl.semantics.declarations import Declarations
 from fsucdsl.semantics.expressions import Expressions
 from fsucdsl.semantics.instances import Instances, Tables
 from fsucdsl.semantics.layout import lay_out
-from fsucdsl.semantics.model import Constant, Discretization, Horizon, Model, Rule
+from fsucdsl.semantics.model import Constant, Discretization, Expr, Horizon, Model, Rule
 from fsucdsl.semantics.scopes import Context, Scopes
 from fsucdsl.semantics.statements import Statement, Statements
 from fsucdsl.semantics.values import PURE, measured
@@ -86,9 +86,12 @@ def _scheme(call: tree.Call, expressions: Expressions) -> Discretization:
     name = call.function.text
     if name not in _SCHEMES:
         raise error(call.function.span, f"unknown scheme '{name}'", did_you_mean(name, _SCHEMES, "use 'bernstein'"))
-    known, options = _SCHEMES[name], {}
+    known = _SCHEMES[name]
+    options: dict[str, Expr] = {}
     if call.arguments or call.clauses != tree.Clauses():
-        raise error(call.span, f"the options of '{name}' have names", f"they are {', '.join(known)}: write name = value")
+        raise error(
+            call.span, f"the options of '{name}' have names", f"they are {', '.join(known)}: write name = value"
+        )
     for keyword, value in call.keywords:
         if keyword.text not in known or keyword.text in options:
             remedy = did_you_mean(keyword.text, known.keys() - options, f"give each of {', '.join(known)} once")

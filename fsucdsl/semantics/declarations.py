@@ -93,7 +93,7 @@ class Declarations:
         if not declared.is_numeric:
             raise error(node.measure.span, f"a decision cannot be {declared}", "write binary, integer or a unit")
         lower, upper, step = (
-            bound and self.expressions.data(bound, context, declared, f"a bound of '{node.name}'")
+            self.expressions.data(bound, context, declared, f"a bound of '{node.name}'") if bound else None
             for bound in (node.lower, node.upper, node.step)
         )
         nature = Nature.CONTINUOUS if declared.sort == "number" and not step else Nature.DISCRETE
@@ -103,8 +103,10 @@ class Declarations:
         if not context.scope.event:
             raise error(node.span, f"'{node.name}' is a trajectory outside any event", "move it into a 'during' block")
         declared = self._quantity(node.measure)
-        initial = node.initial and rules.fitting(self.expressions.check(node.initial, context), declared, "the state")
-        if initial and initial.nature & ~Nature.DECISION:
+        if not node.initial:
+            return model.Trajectory(declared, Nature.UNKNOWN, domain, None)
+        initial = rules.fitting(self.expressions.check(node.initial, context), declared, "the state")
+        if initial.nature & ~Nature.DECISION:
             raise error(initial.span, f"an initial value cannot be {initial.nature}", "use data or decisions")
         return model.Trajectory(declared, Nature.UNKNOWN, domain, initial)
 

@@ -38,7 +38,8 @@ class Expressions:
         with self._deeper(node.span):
             match node:
                 case tree.Quantity():
-                    return rules.constant(node.span, node.value, node.unit and parse_unit(node.unit.text, node.unit.span))
+                    unit = parse_unit(node.unit.text, node.unit.span) if node.unit else None
+                    return rules.constant(node.span, node.value, unit)
                 case tree.Text():
                     return Constant(node.span, TEXT, Nature.DATA, self.text_number(node.text))
                 case tree.Items():
@@ -71,7 +72,7 @@ class Expressions:
         for clause in clauses.binders:
             binders.append(Binder(clause.name, self._range(clause.over, context)))
             context = context.with_local(binders[-1])
-        where = clauses.where and rules.condition(self.check(clauses.where, context))
+        where = rules.condition(self.check(clauses.where, context)) if clauses.where else None
         return Domain(tuple(binders), where), context
 
     def bounds(self, node: tree.Range, context: Context) -> tuple[Expr, Expr]:
@@ -163,7 +164,7 @@ class Expressions:
         """The symbol that a name or member stands for, with the instances that it belongs to."""
         if isinstance(node, tree.Name) and node.text not in context.locals:
             symbol = self.scopes.find(node.text, context)
-            return symbol and (symbol, tuple(local(binder, node.span) for binder in symbol.scope.binders))
+            return (symbol, tuple(local(binder, node.span) for binder in symbol.scope.binders)) if symbol else None
         if not isinstance(node, tree.Member):
             return None
         owner = self._owner(node.owner, context)

@@ -113,7 +113,9 @@ def _corners(site: Site) -> Expr:
 
 
 def _points(site: Site, across: Expr, values: Expr) -> tuple[Expr, ...]:
-    lists = [points.arguments for points in (across, values) if isinstance(points, Apply) and points.operation == "list"]
+    lists = [
+        points.arguments for points in (across, values) if isinstance(points, Apply) and points.operation == "list"
+    ]
     if len(lists) != 2 or len(lists[0]) != len(lists[1]):
         raise site.misuse(f"'{site.name}' needs two lists of the same length")
     return (*lists[0], *lists[1])
@@ -214,7 +216,9 @@ def _triggered(site: Site) -> Expr:
         raise site.misuse("'triggered' takes one comparison")
     span = site.node.span
     when = ((tree.Name(span, "when"), site.node.arguments[0]),)
-    step = replace(site.node, function=tree.Name(span, "step"), arguments=(tree.Quantity(span, 0, None),), keywords=when)
+    step = replace(
+        site.node, function=tree.Name(span, "step"), arguments=(tree.Quantity(span, 0, None),), keywords=when
+    )
     return _step(replace(site, node=step))
 
 
@@ -289,7 +293,9 @@ FUNCTIONS = {
         Function("given(param)", "Whether an optional param has a value.", _given),
         Function("previous(x, initial)", "x in the period before, and `initial` in period 1.", _across_periods),
         Function("next(x, final)", "x in the period after, and `final` in the last.", _across_periods),
-        Function("trailing(x, duration)", "The sum of x over the duration that ends with this period.", _across_periods),
+        Function(
+            "trailing(x, duration)", "The sum of x over the duration that ends with this period.", _across_periods
+        ),
         Function("total(x)", "The sum of x over all periods.", _across_periods),
         Function("at(x, period)", "x in one period.", _across_periods),
         Function("der(x)", "The time derivative of a state.", _derivative),

@@ -34,6 +34,11 @@ class Scope:
     def qualified(self, name: str) -> str:
         return ".".join([*(binder.name for binder in self.binders), name])
 
+    def within_event(self, qualified: str) -> str:
+        """A qualified name without the event's type, for where the event's instance stands in front."""
+        own = qualified.removeprefix(self.qualified(""))
+        return f"{self.unit.name}.{own}" if self.unit else own
+
 
 @dataclass(frozen=True, eq=False)
 class Symbol:

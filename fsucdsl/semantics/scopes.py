@@ -73,7 +73,7 @@ class Scopes:
 
     def visible(self, scope: Scope) -> list[Scope]:
         """The scopes whose names a statement sees, nearest first."""
-        unit, event = scope.unit and scope.unit.name, scope.event and scope.event.name
+        unit, event = (binder.name if binder else None for binder in (scope.unit, scope.event))
         places: list[Place] = [(unit, event), (unit, None), (None, event), TOP]
         return list(dict.fromkeys(self.by_place[place] for place in places))
 

@@ -26,7 +26,7 @@ def check_uncertain(
         return [expressions.data(item, context, wanted, f"an argument of '{name}'") for item in call.arguments]
 
     mean, deviation = arguments(node.distribution, _DISTRIBUTIONS, declared)
-    radius = node.ambiguity and arguments(node.ambiguity, {"wasserstein": "wasserstein(radius)"}, PURE)[0]
+    radius = arguments(node.ambiguity, {"wasserstein": "wasserstein(radius)"}, PURE)[0] if node.ambiguity else None
     return Uncertain(declared, Nature.UNCERTAIN, domain, node.distribution.function.text, mean, deviation, radius)
 
 

@@ -25,7 +25,7 @@ _HABITS = (
     (r"§\$", "write money as 30 USD"),
     (r"§-=|-§=", "add the negative instead: pool += -x"),
     (r"\d§,\d", "write decimals with a point, like 0.5"),
-    (r"^\s*use\b", 'write \'use std.grid\' or \'use "other.fsuc"\''),
+    (r"^\s*use\b", "write 'use std.grid' or 'use \"other.fsuc\"'"),
     (r"^\s*horizon\b", "write 'horizon 24 periods of 1 h'"),
     (r"^\s*discretize\b", "write 'discretize EVENT with bernstein(degree = 3, segments = [3, 6, 9, 12] s)'"),
     (r"^\s*(once\s+)?(param|var|pool|state|signal|uncertain)\s+\w+\s*§", "give a unit after a colon, like 'x: MW'"),

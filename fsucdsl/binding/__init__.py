@@ -1,0 +1,1 @@
+"""Checked model to numbers: columns, rows and each event's equations."""

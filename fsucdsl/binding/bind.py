@@ -1,0 +1,132 @@
+"""The stage itself: a checked model in, its numbers or all of their errors out."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from fsucdsl.base.errors import Faults, Span, error
+from fsucdsl.base.units import MONEY, Unit, usual_unit
+from fsucdsl.binding import elements, network, operations
+from fsucdsl.binding.decisions import fix
+from fsucdsl.binding.dynamics import Dynamics
+from fsucdsl.binding.evaluator import Evaluator, Workspace, blaming, untimed_if_possible
+from fsucdsl.binding.events import bind_event
+from fsucdsl.binding.linear import Linear
+from fsucdsl.binding.problem import LazyRows, Problem
+from fsucdsl.binding.requirements import check_requirement
+from fsucdsl.binding.symbols import inside, read, stored, views
+from fsucdsl.binding.uncertainty import ChanceRows, bind_chance, errors_of
+from fsucdsl.semantics import model
+from fsucdsl.semantics.model import Model, Rule
+
+_OPERATIONS = {**operations.OPERATIONS, **elements.OPERATIONS, **network.OPERATIONS}
+_TRIAL_ROWS = 16
+
+
+def bind(checked: Model) -> Problem:
+    binder = _Binder(checked)
+    # Each pass would only echo the errors of the one before.
+    for step in (binder.requirements, binder.decisions, binder.rules):
+        step()
+        binder.faults.raise_any()
+    return binder.problem()
+
+
+class _Binder:
+    def __init__(self, checked: Model) -> None:
+        self.model = checked
+        self.root = Evaluator(Workspace(checked, read, _OPERATIONS))
+        self.builder = self.root.space.builder
+        self.faults = Faults()
+        self.lazy: list[LazyRows] = []
+        self.chances: list[ChanceRows] = []
+        self.events: list[Dynamics] = []
+        self.currency: tuple[Unit, Span] | None = None
+
+    @contextmanager
+    def at(self, span: Span) -> Iterator[None]:
+        with self.faults.collecting(), blaming(span):
+            yield
+
+    def requirements(self) -> None:
+        for rule in (rule for rule in self.model.rules if isinstance(rule, model.Requirement)):
+            with self.at(rule.span):
+                for view in views(self.root, rule.scope):
+                    check_requirement(view, rule, self.faults)
+
+    def decisions(self) -> None:
+        for symbol, definition in self.model.definitions.items():
+            if isinstance(definition, model.Var | model.Uncertain):
+                with self.at(symbol.span):
+                    stored(self.root, symbol)
+
+    def rules(self) -> None:
+        for rule in self.model.rules:
+            with self.at(rule.span):
+                for view in views(self.root, rule.scope):
+                    self.bind_rule(view, rule)
+        for kind in (kind for kind in self.model.kinds if kind.is_event):
+            for position, span in enumerate(kind.spans):
+                with self.at(span):
+                    self.events.append(bind_event(inside(self.root, kind.first + position)))
+
+    def problem(self) -> Problem:
+        self.root.space.closed = True
+        program = self.builder.program
+        for lazy in self.lazy:
+            # Missing data must be reported now, not when a row is first broken.
+            with self.faults.collecting():
+                lazy.excess(np.zeros(program.width))
+        self.faults.raise_any()
+        currency = self.currency[0] if self.currency else usual_unit(MONEY[0])
+        errors, chances = tuple(errors_of(self.root)), tuple(self.chances)
+        return Problem(self.model, program, tuple(self.lazy), errors, chances, tuple(self.events), currency)
+
+    def bind_rule(self, view: Evaluator, rule: Rule) -> None:
+        match rule:
+            case model.Constraint():
+                untimed_if_possible(lambda timed: self.constraint(view, rule, timed))
+            case model.Cost():
+                self.cost(view, rule)
+            case model.Fixing():
+                untimed_if_possible(lambda timed: fix(view, rule, view.over(rule.scope, rule.domain, timed)))
+            case model.Chance():
+                self.chances += bind_chance(view, rule, self.name(view, rule))
+
+    def name(self, view: Evaluator, rule: Rule) -> str:
+        if view.event is None:
+            return rule.name
+        kind, position = self.model.instance(view.event)
+        return f"{kind.instances[position]}.{rule.scope.within_event(rule.name)}"
+
+    def constraint(self, view: Evaluator, rule: model.Constraint, timed: bool) -> None:
+        frame = view.over(rule.scope, rule.domain, timed)
+        if not frame.size:
+            return
+        pending = LazyRows(self.name(view, rule), rule, frame, view)
+        products = len(view.space.memory.get("products", ()))
+        if rule.lazy or not timed:
+            # A trial shows whether the rule differs by period, and makes the columns that lazy rows share.
+            trial = np.unique(np.linspace(0, frame.size - 1, _TRIAL_ROWS if timed else frame.size).astype(np.int64))
+            view(rule.body, frame.take(trial))
+        if rule.lazy and len(view.space.memory.get("products", ())) == products:
+            self.lazy.append(pending)
+        elif len((rows := pending.rows()).body):
+            self.builder.add_rows(
+                rows.name, rows.span, rows.labels, rows.body, rows.sense, unit=rows.unit, declared=True
+            )
+
+    def cost(self, view: Evaluator, rule: model.Cost) -> None:
+        frame = view.over(rule.scope, rule.domain, timed=not rule.once)
+        if not frame.size:
+            return
+        value = view.defined(rule.value, frame)
+        view.refuse(np.isinf(value.constant), frame, rule.span, "this cost is infinite", "check its data")
+        if rule.value.type.dimension:
+            self.currency = self.currency or (usual_unit(rule.value.type.dimension), rule.span)
+            if self.currency[0].dimension != rule.value.type.dimension:
+                message = f"this cost is {rule.value.type}, but the one at {self.currency[1]} is in {self.currency[0]}"
+                raise error(rule.value.span, message, "use one currency, or multiply by an exchange rate")
+        total = value.gathered(np.zeros(frame.size, dtype=np.int64), 1)
+        self.builder.costs[rule.name] = (self.builder.costs.get(rule.name, Linear.zeros(1)) + total).simplified()

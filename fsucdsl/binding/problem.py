@@ -1,0 +1,58 @@
+"""A model bound to its data."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fsucdsl.base.arrays import Floats, Ints
+from fsucdsl.base.units import Unit
+from fsucdsl.binding.dynamics import Dynamics
+from fsucdsl.binding.evaluator import Evaluator, blaming
+from fsucdsl.binding.frames import Frame
+from fsucdsl.binding.program import Program, Rows, excess
+from fsucdsl.binding.uncertainty import ChanceRows, Errors
+from fsucdsl.semantics.model import Constraint, Model
+
+
+@dataclass(frozen=True, eq=False)
+class LazyRows:
+    """A constraint whose rows are written out only when they are asked for."""
+
+    name: str
+    rule: Constraint
+    frame: Frame
+    view: Evaluator
+
+    def excess(self, values: Floats) -> Floats:
+        """By how much each row is broken at some values of the columns, in the constraint's unit."""
+        with blaming(self.rule.span):
+            body = replace(self.view, values=values, memory={}).defined(self.rule.body, self.frame)
+        return excess(body.constant, self.rule.sense) / self.rule.body.type.unit.scale
+
+    def rows(self, points: Ints | None = None) -> Rows:
+        """Some rows, or all. Those with an infinite bound, which is how a table says "unlimited", are left out."""
+        rule, unit = self.rule, self.rule.body.type.unit
+        frame = self.frame if points is None else self.frame.take(points)
+        with blaming(rule.span):
+            body = self.view.defined(rule.body, frame).simplified() * (1.0 / unit.scale)
+        slack = excess(body.constant, rule.sense)
+        self.view.refuse(slack == np.inf, frame, rule.span, "this constraint has an infinite term", "check its data")
+        rows = Rows(self.name, rule.span, frame.labels(self.view.horizon), body, rule.sense, unit, declared=True)
+        return rows if np.isfinite(slack).all() else rows.take(np.flatnonzero(np.isfinite(slack)))
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """`program` holds the decisions, costs and plain constraints. The rest needs reformulating before it is linear."""
+
+    model: Model
+    program: Program
+    lazy: tuple[LazyRows, ...]
+    errors: tuple[Errors, ...]
+    chances: tuple[ChanceRows, ...]
+    events: tuple[Dynamics, ...]
+    currency: Unit
+
+    @property
+    def periods(self) -> int:
+        return self.model.horizon.periods

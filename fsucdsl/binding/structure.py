@@ -1,0 +1,101 @@
+"""Tidies an event's signals, and makes sure that its equations can determine them (index 1)."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from fsucdsl.base.errors import error
+from fsucdsl.binding.dynamics import OBSERVERS, UNKNOWNS, Dynamics, Signal
+from fsucdsl.binding.linear import Linear
+
+
+def well_posed(dynamics: Dynamics) -> Dynamics:
+    signals = list(dynamics.signals)
+    in_equations = reach(dynamics, (equation.body for equation in dynamics.equations))
+    rates = {signal.state: number for number, signal in enumerate(signals) if signal.kind == "rate"}
+    for number in in_equations:
+        if signals[number].kind in OBSERVERS:
+            message = f"'{signals[number].name}' can stand in a limit, but not in an equation"
+            raise error(signals[number].span, message, "use a state with der(...), or after(time, x)")
+    needed = reach(dynamics, (limit.value for limit in dynamics.limits)) | in_equations
+    for number in dynamics.numbers("state"):
+        state, rate = signals[number], rates.get(number)
+        if rate is None or (rate in needed and rate not in in_equations):
+            raise error(state.span, f"no equation has der({state.name})", "write one, or declare it a 'signal'")
+        # A time constant of zero leaves an algebraic equation.
+        if rate not in in_equations:
+            signals[number] = replace(state, kind="algebraic")
+    dynamics = replace(dynamics, signals=tuple(signals))
+    dynamics = keeping(dynamics, needed | {0, *dynamics.numbers(*UNKNOWNS)})
+    _match(dynamics)
+    return dynamics
+
+
+def reach(dynamics: Dynamics, expressions: Iterable[Linear]) -> set[int]:
+    """The signals that some expressions read, directly or through elements."""
+    found: set[int] = set()
+    waiting = list(expressions)
+    while waiting:
+        new = set(np.unique(waiting.pop().signal).tolist()) - found
+        found |= new
+        waiting += [part for number in new for part in dynamics.signals[number].inputs]
+    return found
+
+
+def rewritten(dynamics: Dynamics, change: Callable[[Linear], Linear]) -> Dynamics:
+    """The dynamics with every expression that can hold signals changed."""
+
+    def changed(signal: Signal) -> Signal:
+        argument, trigger = (part if part is None else change(part) for part in (signal.argument, signal.trigger))
+        return replace(signal, argument=argument, trigger=trigger) if signal.inputs else signal
+
+    return replace(
+        dynamics,
+        signals=tuple(map(changed, dynamics.signals)),
+        equations=tuple(replace(equation, body=change(equation.body)) for equation in dynamics.equations),
+        limits=tuple(replace(limit, value=change(limit.value)) for limit in dynamics.limits),
+        traces=tuple(replace(trace, value=change(trace.value)) for trace in dynamics.traces),
+    )
+
+
+def keeping(dynamics: Dynamics, kept: set[int]) -> Dynamics:
+    """Drops the other signals, and the traces that read them."""
+    order = sorted(kept)
+    renumbered = np.full(len(dynamics.signals), -1)
+    renumbered[order] = np.arange(len(order))
+    signals = tuple(replace(dynamics.signals[n], state=int(renumbered[dynamics.signals[n].state])) for n in order)
+    traces = tuple(trace for trace in dynamics.traces if (renumbered[trace.value.signal] >= 0).all())
+    smaller = replace(dynamics, signals=signals, traces=traces)
+    return rewritten(smaller, lambda part: replace(part, signal=renumbered[part.signal]))
+
+
+def _match(dynamics: Dynamics) -> None:
+    """Pairs each equation with a rate or an algebraic unknown of its own, by augmenting paths."""
+    signals = dynamics.signals
+    wanted = set(dynamics.numbers("rate", "algebraic"))
+    options = [
+        sorted(reach(dynamics, [equation.body]) & wanted, key=lambda n: signals[n].owner != equation.owner)
+        for equation in dynamics.equations
+    ]
+    partner: dict[int, int] = {}
+
+    def place(equation: int, tried: set[int]) -> bool:
+        for unknown in sorted(options[equation], key=partner.__contains__):
+            if unknown not in tried:
+                tried.add(unknown)
+                if unknown not in partner or place(partner[unknown], tried):
+                    partner[unknown] = equation
+                    return True
+        return False
+
+    spare = [equation for number, equation in enumerate(dynamics.equations) if not place(number, set())]
+    loose = [signals[number] for number in sorted(wanted - partner.keys())]
+    if spare and loose:
+        message = f"this equation of '{dynamics.name}' ties states together, and leaves '{loose[0].name}' undetermined"
+        raise error(spare[0].span, message, "the index is above 1: differentiate the equation, or remove a state")
+    if spare:
+        message = f"'{dynamics.name}' has more equations than unknowns, and '{spare[0].name}' is left over"
+        raise error(spare[0].span, message, "remove one, make it a limit with 'always', or check for data that is 0")
+    if loose:
+        raise error(loose[0].span, f"no equation of '{dynamics.name}' determines '{loose[0].name}'", "write one for it")
