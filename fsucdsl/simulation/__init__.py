@@ -1,0 +1,1 @@
+"""The check: a schedule's events, simulated from their declared equations with nothing of the discretisation."""

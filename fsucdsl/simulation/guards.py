@@ -1,0 +1,77 @@
+"""The conditions under which a mode lasts, and the first moment at which one of them breaks."""
+
+import numpy as np
+
+from fsucdsl.base.arrays import Flags, Floats, Ints
+from fsucdsl.simulation.modes import OFF, ON, SLIDING, Mode
+from fsucdsl.simulation.panels import NODES, Curve, ceilings, first_rise, summits, weights
+from fsucdsl.simulation.system import System
+
+FIRED = 3
+_SLACK = 1e-9
+
+
+class Guards:
+    """The mode lasts while every `rows` y is at most zero. Past that, the element in `signal` goes to `target`.
+
+    `reach` is the largest value that each element has watched so far, against which rounding is judged.
+    """
+
+    def __init__(self, system: System, mode: Mode, positions: Ints, clocks: Floats, reach: Floats) -> None:
+        corners = system.event.corners & system.needed
+        below, above = (np.flatnonzero(corners & (positions != side)) for side in (ON, OFF))
+        sliding = np.flatnonzero(positions == SLIDING)
+        waiting = np.flatnonzero(system.needed & np.isinf(clocks))
+        arguments = system.arguments @ mode.signals
+        parts = [
+            (below, ON, arguments[below]),
+            (above, OFF, -arguments[above]),
+            (sliding, ON, mode.signals[sliding] - mode.signals[0]),
+            (sliding, OFF, -mode.signals[sliding]),
+            (waiting, FIRED, (system.triggers @ mode.signals)[waiting]),
+        ]
+        self.signal: Ints = np.concatenate([signals for signals, _, _ in parts])
+        self.target: Ints = np.concatenate([np.full(len(signals), target) for signals, target, _ in parts])
+        self.rows: Floats = np.concatenate([rows for _, _, rows in parts])
+        self.reach = reach
+
+    def broken_at_start(self, armed: Flags) -> Flags:
+        """A trigger that is `armed`, having been below zero, need only reach it."""
+        slack = _SLACK * self.reach[self.signal]
+        return self.rows[:, -1] > np.where(armed[self.signal] & (self.target == FIRED), -slack, slack)
+
+    def follow(self, curve: Curve) -> tuple[Curve, Flags]:
+        """The curve up to the first break, and the guards that break there."""
+        values = curve.samples @ self.rows.T
+        terms = np.abs(curve.samples).max(axis=1) @ np.abs(self.rows.T)
+        level = _SLACK * np.maximum(np.maximum.accumulate(terms), self.reach[self.signal])
+        broken = np.zeros(len(self.rows), dtype=bool)
+        panel, guard = np.nonzero(ceilings(values) > level)
+        if len(panel):
+            summit, height = summits(values[panel, :, guard])
+            if (over := height > level[panel, guard]).any():
+                first = panel[over][0]
+                over &= panel == first
+                places = first_rise(values[first, :, guard[over]], summit[over], level[first, guard[over]])
+                broken[guard[over][places <= places.min() + 1e-12]] = True
+                curve = _cut(curve, first, places.min())
+        return curve, broken
+
+    def remember(self, curve: Curve) -> None:
+        np.maximum.at(self.reach, self.signal, np.abs(curve.samples @ self.rows.T).max(axis=(0, 1)))
+
+
+def until(curve: Curve, time: float) -> Curve:
+    if curve.breaks[-1] <= time:
+        return curve
+    panel = int(np.searchsorted(curve.breaks, time)) - 1
+    start, end = curve.breaks[panel : panel + 2]
+    return _cut(curve, panel, 2 * (time - start) / (end - start) - 1)
+
+
+def _cut(curve: Curve, panel: int, place: float) -> Curve:
+    share = (place + 1) / 2
+    breaks, samples = curve.breaks[: panel + 2].copy(), curve.samples[: panel + 1].copy()
+    breaks[-1] = breaks[-2] + share * (breaks[-1] - breaks[-2])
+    samples[-1] = weights((NODES + 1) * share - 1) @ samples[-1]
+    return Curve(breaks, samples)
