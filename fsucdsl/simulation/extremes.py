@@ -1,10 +1,13 @@
 """The greatest value of each output of a system: at the first instant, over all time, and in the end."""
 
+from collections.abc import Iterator
+from itertools import chain
+
 import numpy as np
 
 from fsucdsl.base.arrays import Floats
 from fsucdsl.simulation.observers import output_curves
-from fsucdsl.simulation.panels import highest
+from fsucdsl.simulation.panels import Curve, highest
 from fsucdsl.simulation.response import Response
 from fsucdsl.simulation.system import System
 
@@ -16,47 +19,37 @@ def extremes(system: System, response: Response) -> Floats:
     """A row for each of `WHENS` and a column for each output. What is unbounded or undefined is infinite."""
     if not response.pieces:
         return np.full((len(WHENS), system.outputs.shape[0]), np.inf)
-    stretches = (piece.curve.samples @ (system.outputs @ piece.signals).T for piece in response.pieces)
-    summary = _Summary(next(stretches))
-    for samples in stretches:
-        summary.add(samples)
-    result = summary.result(response)
+    result = _summary((piece.of(system.outputs) for piece in response.pieces), response)
     observed = np.flatnonzero(abs(system.outputs) @ system.event.observers)
     for rows, curve in output_curves(system, response, observed):
-        last = min(np.searchsorted(curve.breaks, response.pieces[-1].curve.breaks[0]), len(curve.samples) - 1)
-        summary = _Summary(curve.samples[: max(last, 1)])
-        summary.add(curve.samples[last:])
-        result[:, rows] = summary.result(response)
+        result[:, rows] = _summary(iter([curve]), response)
     if len(system.roles.implied):
         _add_impulses(system, response, result)
     return np.where(np.isnan(result), np.inf, result)
 
 
-class _Summary:
-    """Takes samples stretch by stretch, so that a long response of a large system is never held whole."""
-
-    def __init__(self, samples: Floats) -> None:
-        self.first, self.latest = samples[0, 0], samples
-        self.earlier = self.peak = highest(samples)
-
-    def add(self, samples: Floats) -> None:
-        self.earlier, self.peak, self.latest = self.peak, np.maximum(self.peak, highest(samples)), samples
-
-    def result(self, response: Response) -> Floats:
-        always, final = self.peak, self.latest[-1, -1]
-        if response.fault:
-            noise = _STEADY * np.abs(self.latest).max(axis=(0, 1))
-            growing = response.diverges & (self.peak > self.earlier + noise)
-            always = np.where(growing | response.cut_short, np.inf, always)
-            final = np.where(response.diverges & (np.ptp(self.latest, axis=(0, 1)) <= noise), final, np.inf)
-        return np.array([self.first, always, final])
+def _summary(curves: Iterator[Curve], response: Response) -> Floats:
+    """Takes one stretch at a time, so that a long response of a large system is never held whole."""
+    start = next(curves)
+    halfway = response.pieces[-1].curve.breaks[-1] / 2
+    peak = early_peak = start.samples[0, 0]
+    for curve in chain([start], curves):
+        peak = np.maximum(peak, highest(curve.samples))
+        if response.diverges and (early := curve.breaks[1:] <= halfway).any():
+            early_peak = np.maximum(early_peak, highest(curve.samples[early]))
+    last = curve.samples[-1]
+    final, noise = last[-1], _STEADY * np.abs(last).max(axis=0)
+    if response.fault:
+        peak = np.where(response.cut_short | (response.diverges & (peak > early_peak + noise)), np.inf, peak)
+        final = np.where(response.diverges & (np.ptp(last, axis=0) <= noise), final, np.inf)
+    return np.array([start.samples[0, 0], peak, final])
 
 
 def _add_impulses(system: System, response: Response, result: Floats) -> None:
     """Where a state has to jump, its rate is infinite, and so is every output that rises with that rate."""
     event, roles = system.event, system.roles
-    starts = np.array([piece.first[roles.implied] for piece in response.pieces])
-    ends = np.array([piece.last[roles.implied] for piece in response.pieces])
+    starts = np.array([piece.signals[roles.implied] @ piece.curve.samples[0, 0] for piece in response.pieces])
+    ends = np.array([piece.signals[roles.implied] @ piece.curve.samples[-1, -1] for piece in response.pieces])
     leaps = starts - np.vstack([np.zeros_like(ends[0]), ends[:-1]])
     leaps[np.abs(leaps) <= _STEADY * np.abs([starts, ends]).max(axis=(0, 1))] = 0.0
     for number in np.flatnonzero(leaps.any(axis=1)):

@@ -91,7 +91,7 @@ def _directions(system: System, terms: Terms, solve: Operator, drives: Floats) -
 
 
 def _terms(system: System, positions: Ints, open_gates: Ints) -> Terms:
-    """A square system for all signals. A signal's row, unless an equation or its argument fills it, says it is given."""
+    """A square system, with a row for each signal. One that no equation or argument determines is given."""
     reader, signal, weight = system.argument_terms
     passing = system.event.hinges & (positions == ON)
     passing[open_gates] = True
@@ -103,7 +103,7 @@ def _terms(system: System, positions: Ints, open_gates: Ints) -> Terms:
         system.equation_terms,
         (diagonal, diagonal, np.ones(len(diagonal))),
         (reader[passed], signal[passed], -weight[passed]),
-        *(_sliding(system, jump) for jump in np.flatnonzero(positions == SLIDING)),
+        *(_sliding(system, jump) for jump in np.flatnonzero(positions == SLIDING).tolist()),
     )
 
 

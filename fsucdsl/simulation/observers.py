@@ -56,7 +56,7 @@ def _observed(response: Response, outputs: csr_array, arguments: dict[Window, cs
 
 def _curve(response: Response, rows: csr_array, rest: float) -> Curve:
     breaks: list[Floats] = [piece.curve.breaks[:-1] for piece in response.pieces]
-    samples = [piece.curve.samples @ (rows @ piece.signals).T for piece in response.pieces]
+    samples = [piece.of(rows).samples for piece in response.pieces]
     breaks.append(response.pieces[-1].curve.breaks[-1:])
     if rest:
         breaks.append(breaks[-1] + rest)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from itertools import chain
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from fsucdsl.base.arrays import Flags, Floats, Ints
 from fsucdsl.simulation.guards import FIRED, Guards, until
@@ -19,6 +20,8 @@ _MOST_TRIALS = 40
 _MORE_PER_ELEMENT = 10
 _MOST_SWITCHES_OF_A_JUMP = 200
 _REPEATED = 1e-5
+_GROWN = 1e6
+_OVERFLOWING = 1e60
 
 
 @dataclass(frozen=True)
@@ -28,18 +31,13 @@ class Piece:
     curve: Curve
     signals: Floats
 
-    @property
-    def first(self) -> Floats:
-        return self.signals @ self.curve.samples[0, 0]
-
-    @property
-    def last(self) -> Floats:
-        return self.signals @ self.curve.samples[-1, -1]
+    def of(self, expressions: csr_array) -> Curve:
+        return Curve(self.curve.breaks, self.curve.samples @ (expressions @ self.signals).T)
 
 
 @dataclass(frozen=True)
 class Response:
-    """Without a fault, the last piece ends in the steady state. If it `diverges`, that piece shows what grows."""
+    """Without a fault, the last piece ends in the steady state. One that `diverges` grows without bound."""
 
     pieces: list[Piece]
     fault: str = ""
@@ -68,10 +66,10 @@ class _Run:
         self.clocks = np.where(system.event.triggered, np.inf, 0.0)
         self.armed = np.zeros(system.size, dtype=bool)
         self.reach = np.zeros(system.size)
-        self.corners = np.flatnonzero(system.event.corners & system.needed)
+        self.corners = np.flatnonzero(system.event.corners & system.needed).tolist()
         self.allowance = _MORE_PER_ELEMENT * int(((system.event.corners | system.event.clocked) & system.needed).sum())
         self.travel = np.zeros_like(self.states)
-        self.visits: dict[bytes, tuple[Floats, Floats]] = {}
+        self.visits: dict[bytes, tuple[Floats, Floats, float]] = {}
 
     def finish(self) -> None:
         switches = np.zeros(self.system.size)
@@ -82,8 +80,7 @@ class _Run:
             switches += self.system.event.jumps & (self.positions != before)
             if switches.max() > _MOST_SWITCHES_OF_A_JUMP:
                 raise Fault("chatters")
-            if self._repeats():
-                break
+            self._refuse_cycles()
         raise Fault("never settles")
 
     def _next_breakpoint(self) -> float:
@@ -141,17 +138,21 @@ class _Run:
         self.positions = _moved(self.positions, guards.signal[switched], guards.target[switched])
         return self.time == np.inf
 
-    def _repeats(self) -> bool:
-        """Whether the states have gone round a cycle and come back to where they were."""
+    def _refuse_cycles(self) -> None:
+        """Compares the states with those of the last time that the elements stood as they do now."""
+        if not (np.abs(self.states) < _OVERFLOWING).all():
+            raise Divergence("is unstable")
         if self._next_breakpoint() < np.inf:
             self.visits.clear()
-            return False
+            return
         key = self.positions.tobytes() + self.clocks.tobytes()
-        earlier, self.visits[key] = self.visits.get(key), (self.states, self.travel)
-        if earlier is None:
-            return False
-        gap, way = np.abs(self.states - earlier[0]), self.travel - earlier[1]
-        return bool(way.any() and (gap <= _REPEATED * way).all())
+        states, travel, first_lap = self.visits.get(key, (self.states, self.travel, 0.0))
+        lap = self.travel - travel
+        self.visits[key] = self.states, self.travel, first_lap or lap.max(initial=0.0)
+        if lap.any() and (np.abs(self.states - states) <= _REPEATED * lap).all():
+            raise Fault("never settles")
+        if first_lap and lap.max() > _GROWN * first_lap:
+            raise Divergence("is unstable")
 
 
 def _moved(positions: Ints, corners: Ints | int, targets: Ints | int) -> Ints:
