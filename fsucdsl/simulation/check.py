@@ -9,7 +9,7 @@ from fsucdsl.base.arrays import Flags, Floats
 from fsucdsl.base.units import tolerance
 from fsucdsl.binding.dynamics import Dynamics, Limit
 from fsucdsl.simulation.extremes import WHENS, extremes
-from fsucdsl.simulation.response import simulate
+from fsucdsl.simulation.response import one_thread, simulate
 from fsucdsl.simulation.system import Event
 
 
@@ -62,8 +62,9 @@ def check_event(dynamics: Dynamics, values: Floats, periods: Sequence[int] | Non
     for period in range(dynamics.periods) if periods is None else periods:
         system = event.system(period)
         if (key := system.key()) not in done:
-            response = simulate(system)
-            done[key] = extremes(system, response)[whens, np.arange(len(limits))], response.fault
+            with one_thread():
+                response = simulate(system)
+                done[key] = extremes(system, response)[whens, np.arange(len(limits))], response.fault
         worst[:, period], faults[period] = done[key]
     checks = []
     for limit, own in zip(limits, worst, strict=True):

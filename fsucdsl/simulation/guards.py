@@ -14,7 +14,8 @@ _SLACK = 1e-9
 class Guards:
     """The mode lasts while every `rows` y is at most zero. Past that, the element in `signal` goes to `target`.
 
-    `reach` is the largest value that each element has watched so far, against which rounding is judged.
+    Rounding is judged against the size of a guard's terms before they cancel: `gross` in this mode, and for each
+    element `reach`, the largest so far.
     """
 
     def __init__(self, system: System, mode: Mode, positions: Ints, clocks: Floats, reach: Floats) -> None:
@@ -23,27 +24,33 @@ class Guards:
         sliding = np.flatnonzero(positions == SLIDING)
         waiting = np.flatnonzero(system.needed & np.isinf(clocks))
         arguments = system.arguments @ mode.signals
+        sizes = np.abs(mode.signals)
+        sizes[:, -1] += reach * (system.event.hinges & (positions == ON))
+        gross = system.gross_arguments @ sizes
         parts = [
-            (below, ON, arguments[below]),
-            (above, OFF, -arguments[above]),
-            (sliding, ON, mode.signals[sliding] - mode.signals[0]),
-            (sliding, OFF, -mode.signals[sliding]),
-            (waiting, FIRED, (system.triggers @ mode.signals)[waiting]),
+            (below, ON, arguments[below], gross[below]),
+            (above, OFF, -arguments[above], gross[above]),
+            (sliding, ON, mode.signals[sliding] - mode.signals[0], sizes[sliding]),
+            (sliding, OFF, -mode.signals[sliding], sizes[sliding]),
         ]
-        self.signal: Ints = np.concatenate([signals for signals, _, _ in parts])
-        self.target: Ints = np.concatenate([np.full(len(signals), target) for signals, target, _ in parts])
-        self.rows: Floats = np.concatenate([rows for _, _, rows in parts])
+        if len(waiting):
+            triggers = system.triggers[waiting]
+            parts.append((waiting, FIRED, triggers @ mode.signals, abs(triggers) @ sizes))
+        self.signal: Ints = np.concatenate([part[0] for part in parts])
+        self.target: Ints = np.concatenate([np.full(len(part[0]), part[1]) for part in parts])
+        self.rows: Floats = np.concatenate([part[2] for part in parts])
+        self.gross: Floats = np.concatenate([part[3] for part in parts])
         self.reach = reach
 
     def broken_at_start(self, armed: Flags) -> Flags:
         """A trigger that is `armed`, having been below zero, need only reach it."""
-        slack = _SLACK * self.reach[self.signal]
+        slack = _SLACK * np.maximum(self.reach[self.signal], self.gross[:, -1])
         return self.rows[:, -1] > np.where(armed[self.signal] & (self.target == FIRED), -slack, slack)
 
     def follow(self, curve: Curve) -> tuple[Curve, Flags]:
         """The curve up to the first break, and the guards that break there."""
         values = curve.samples @ self.rows.T
-        terms = np.abs(curve.samples).max(axis=1) @ np.abs(self.rows.T)
+        terms = np.abs(curve.samples).max(axis=1) @ self.gross.T
         level = _SLACK * np.maximum(np.maximum.accumulate(terms), self.reach[self.signal])
         broken = np.zeros(len(self.rows), dtype=bool)
         panel, guard = np.nonzero(ceilings(values) > level)
@@ -58,7 +65,7 @@ class Guards:
         return curve, broken
 
     def remember(self, curve: Curve) -> None:
-        np.maximum.at(self.reach, self.signal, np.abs(curve.samples @ self.rows.T).max(axis=(0, 1)))
+        np.maximum.at(self.reach, self.signal, self.gross @ np.abs(curve.samples).max(axis=(0, 1)))
 
 
 def until(curve: Curve, time: float) -> Curve:

@@ -10,6 +10,7 @@ from fsucdsl.base.arrays import Floats
 Operator = Callable[[Floats], Floats]
 
 _RESIDUAL = 1e-10
+_ROUNDING = 1e-14
 _DEPENDENT = 1e-12
 _FIRST_SIZE = 12
 
@@ -47,7 +48,7 @@ def _shifts(rates: Operator, drives: Floats) -> Floats:
         vector = rates(vector / (np.abs(vector).max() or 1.0))
         growth.append(np.abs(vector).max())
     fastest = float(np.prod(growth[-4:]) ** 0.25) or 1.0
-    decades = int(np.clip(np.log10(fastest) + 4, 2, 10))
+    decades = int(np.clip(np.log10(fastest) + 5.5, 2, 10))
     # An odd factor keeps clear of the round eigenvalue of an unstable system.
     return 1.137 * fastest * 0.1 ** np.arange(decades)
 
@@ -73,5 +74,7 @@ def _suffices(basis: Floats, image: Floats, seeds: Floats) -> bool:
         return False
     probes = np.concatenate([np.geomspace(speeds.min() / 10, speeds.max() * 3, 24), poles.imag[poles.imag > 0]])
     shifted = (1e-3 + 1j) * probes[:, None, None] * np.eye(len(small)) - small
-    residuals = missed @ np.linalg.solve(shifted, (basis.T @ seeds)[None])
-    return bool((np.linalg.norm(residuals, axis=1) <= _RESIDUAL * np.linalg.norm(seeds, axis=0)).all())
+    responses = np.linalg.solve(shifted, (basis.T @ seeds)[None])
+    # In a stiff system, the fastest rates turn rounding in the basis into a residual that does no harm.
+    allowed = _RESIDUAL * np.linalg.norm(seeds, axis=0) + _ROUNDING * speeds.max() * np.linalg.norm(responses, axis=1)
+    return bool((np.linalg.norm(missed @ responses, axis=1) <= allowed).all())

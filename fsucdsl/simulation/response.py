@@ -2,11 +2,14 @@
 
 from collections import deque
 from collections.abc import Iterator
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
+from functools import cache
 from itertools import chain
 
 import numpy as np
 from scipy.sparse import csr_array
+from threadpoolctl import ThreadpoolController
 
 from fsucdsl.base.arrays import Flags, Floats, Ints
 from fsucdsl.simulation.guards import FIRED, Guards, until
@@ -47,6 +50,15 @@ class Response:
     def cut_short(self) -> bool:
         """Whether nothing is known of what follows the last piece."""
         return self.fault in ("has no solution", "chatters")
+
+
+_thread_pools = cache(ThreadpoolController)
+
+
+def one_thread() -> AbstractContextManager[object]:
+    """The matrices here are so small that threads only wait for each other, badly so on a busy machine."""
+    limit: AbstractContextManager[object] = _thread_pools().limit(limits=1, user_api="blas")
+    return limit
 
 
 def simulate(system: System) -> Response:

@@ -113,6 +113,10 @@ class System:
         return _terms(self.arguments)
 
     @cached_property
+    def gross_arguments(self) -> csr_array:
+        return abs(self.arguments)
+
+    @cached_property
     def equation_terms(self) -> tuple[Ints, Ints, Floats]:
         """Each equation in the row of a signal that the equations determine."""
         row, signal, weight = _terms(self.equations)

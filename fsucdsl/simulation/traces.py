@@ -6,7 +6,7 @@ from fsucdsl.base.arrays import Floats
 from fsucdsl.binding.dynamics import Dynamics
 from fsucdsl.simulation.observers import output_curves
 from fsucdsl.simulation.panels import Curve
-from fsucdsl.simulation.response import simulate
+from fsucdsl.simulation.response import one_thread, simulate
 from fsucdsl.simulation.system import Event
 
 _POINTS = 400
@@ -22,7 +22,8 @@ def simulate_traces(
     By default the times run until nothing visibly moves.
     """
     system = Event(dynamics, values, [trace.value for trace in dynamics.traces]).system(period)
-    response = simulate(system)
+    with one_thread():
+        response = simulate(system)
     groups = list(output_curves(system, response, np.arange(len(dynamics.traces)))) if response.pieces else []
     if times is None:
         end = max((_interesting(curve, bool(response.fault)) for _, curve in groups), default=0.0) or 1.0

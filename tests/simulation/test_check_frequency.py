@@ -227,3 +227,15 @@ def test_sliding_ends_when_the_governor_takes_over():
     )
     assert faults == ("",)
     assert [*values["nadir"], *values["steady"]] == approx([0.1, 20 / 302])
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_corner_that_lies_in_the_flat_part_of_another(seed):
+    # Inside the dead band the clip sits on its own corner, where rounding alone says which side it is on.
+    droop, band, cap, inertia = np.random.default_rng(seed).uniform([10, 0, 0, 20], [300, 0.2, 20, 200])
+    size, cap = 20 * (-1) ** seed, cap * (seed % 3 > 0)
+    extra = f"response += clip({droop} MW/Hz * deadband(df, {band} Hz), 0 MW, {cap} MW)"
+    values, faults = checked(fleet(PAPER, size, inertia, extra=extra), G_on=1)
+    response = reference(PAPER, size, inertia, 2, lambda t, df: min(max(droop * (df - band), 0), cap), end=20)
+    assert faults == ("",)
+    assert values["nadir"] == approx(peak(lambda t: response(t)[0], 20), abs=1e-8)
