@@ -1,0 +1,111 @@
+"""The Python interface. docs/python.md is its manual."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+from fsucdsl.binding.problem import Problem
+from fsucdsl.loading import load_problem
+from fsucdsl.pipeline import Options, simulate_problem, solve_problem
+from fsucdsl.reformulation.formulation import Formulation
+from fsucdsl.reformulation.reformulate import reformulate
+from fsucdsl.results.document import document_of
+from fsucdsl.results.result import Result
+
+if TYPE_CHECKING:
+    import linopy
+
+MethodName = Literal["auto", "table", "cuts", "bigm"]
+AnyPath = str | PathLike[str]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model:
+    """A checked model with its data, as `load` gives it."""
+
+    path: Path
+    _problem: Problem
+
+    def __repr__(self) -> str:
+        return f"Model({str(self.path)!r})"
+
+
+@dataclass(eq=False, repr=False)
+class Compiled:
+    """A model as a mixed-integer linear program, as `compile` gives it."""
+
+    _formulation: Formulation
+
+    @property
+    def method(self) -> str:
+        return self._formulation.method
+
+    @cached_property
+    def linopy(self) -> linopy.Model:
+        """The program as a linopy model, labelled by instance and period. `solve` and `write` see what you add."""
+        from fsucdsl.backends.linopy_model import to_linopy
+
+        return to_linopy(self._formulation)
+
+    def write(self, path: AnyPath) -> None:
+        """Writes an .lp or .mps file."""
+        from fsucdsl.backends.export import write_program
+
+        formulation = self._extended()
+        write_program(formulation.program.with_rows(*(lazy.rows() for lazy in formulation.problem.lazy)), Path(path))
+
+    def _extended(self) -> Formulation:
+        if "linopy" not in vars(self):
+            return self._formulation
+        from fsucdsl.backends.linopy_model import from_linopy
+
+        return from_linopy(self.linopy, self._formulation)
+
+
+def load(
+    path: AnyPath, *, set: Mapping[str, object] | None = None, tables: Mapping[str, object] | None = None
+) -> Model:
+    """Reads and checks a model, or raises `ModelError`.
+
+    `set` overrides params, like `{"W.risk": "1 %"}`. `tables` puts a DataFrame or DataArray in the place of a file.
+    """
+    settings = [
+        f"{name}={str(value).lower() if isinstance(value, bool) else value}" for name, value in (set or {}).items()
+    ]
+    return Model(Path(path), load_problem(Path(path), settings, tables))
+
+
+def compile(model: Model | AnyPath, *, method: MethodName = "auto") -> Compiled:
+    """The whole program, to write to a file or to extend."""
+    return Compiled(reformulate(_problem(model), Options(method).method, standalone=True))
+
+
+def solve(
+    model: Model | Compiled | AnyPath,
+    *,
+    method: MethodName = "auto",
+    gap: float | None = None,
+    time_limit: float | None = None,
+    solver: str = "highs",
+) -> Result:
+    """Solves a model, and checks the schedule by simulation."""
+    options = Options(method, gap, time_limit, solver)
+    problem = model._extended() if isinstance(model, Compiled) else _problem(model)
+    return Result(document_of(solve_problem(problem, options, options.budget())))
+
+
+def simulate(model: Model | AnyPath, schedule: Result | Mapping[str, Any] | AnyPath) -> Result:
+    """The check alone. `schedule` is a result, its folder, or values like `{"Thermal.on": {"G1": [1, 1]}}`."""
+    if isinstance(schedule, Result):
+        return Result(simulate_problem(_problem(model), schedule.to_dict()))
+    given = {"values": dict(schedule)} if isinstance(schedule, Mapping) else Path(schedule)
+    return Result(simulate_problem(_problem(model), given))
+
+
+def _problem(model: Model | AnyPath) -> Problem:
+    return (model if isinstance(model, Model) else load(model))._problem

@@ -1,0 +1,1 @@
+"""Programs to solvers, files and linopy."""

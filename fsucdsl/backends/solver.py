@@ -1,0 +1,68 @@
+"""What the search needs of a solver."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Literal, Protocol
+
+from fsucdsl.base.arrays import Floats, Ints
+from fsucdsl.binding.program import Program
+
+
+@dataclass(frozen=True)
+class Progress:
+    activity: str
+    objective: float = math.inf
+    bound: float = -math.inf
+
+
+@dataclass
+class Budget:
+    """The time left for a solve, which Ctrl-C ends at once, and where to report progress."""
+
+    deadline: float = math.inf
+    report: Callable[[Progress], None] = lambda _: None
+    started: float = field(default_factory=time.monotonic)
+    interrupted: bool = False
+
+    @property
+    def remaining(self) -> float:
+        return 0.0 if self.interrupted else max(self.deadline - time.monotonic(), 0.0)
+
+    @property
+    def elapsed(self) -> float:
+        return time.monotonic() - self.started
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """`stopped` is by a limit or an interrupt, with `values` only if a feasible point was found.
+
+    For a solved linear program, `reduced_costs` and `duals` are the objective's derivatives by the value of each column
+    that stands on a bound, and by the right-hand side of each row, in the order of the program's blocks.
+    """
+
+    status: Literal["optimal", "stopped", "infeasible", "unbounded"]
+    values: Floats | None = None
+    objective: float = math.inf
+    bound: float = -math.inf
+    reduced_costs: Floats | None = None
+    duals: Floats | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """`relaxed` drops integrality. `start` gives some columns and their values. `strict` asks for the tightest
+    integrality tolerance. `effort` limits the nodes searched, for a quick answer."""
+
+    seconds: float
+    gap: float = 0.0
+    relaxed: bool = False
+    start: tuple[Ints, Floats] | None = None
+    strict: bool = False
+    effort: int | None = None
+
+
+class Solver(Protocol):
+    def solve(self, program: Program, request: Request) -> Outcome: ...

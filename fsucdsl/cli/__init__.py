@@ -1,0 +1,67 @@
+"""The `fsuc` command. Each subcommand is a function in a module of its own, which imports what it needs when run."""
+
+import functools
+import io
+import os
+import sys
+import threading
+from collections.abc import Callable
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated, Any
+
+import typer
+
+from fsucdsl.base.errors import ModelError
+
+BAD_INPUT, INTERRUPTED = 2, 130
+_COMMANDS = ("new", "import_", "check", "solve", "compile", "simulate", "sweep", "report", "explain", "fmt", "lsp")
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"fsuc {version('fsucdsl')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _fsuc(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    """Unit commitment that respects frequency dynamics, written in .fsuc files."""
+
+
+def _with_exit_status(command: Callable[..., None]) -> Callable[..., None]:
+    @functools.wraps(command)
+    def run(*arguments: Any, **options: Any) -> None:
+        try:
+            command(*arguments, **options)
+        except ModelError as failure:
+            print(failure, file=sys.stderr)
+            raise typer.Exit(BAD_INPUT) from None
+        except KeyboardInterrupt:
+            raise typer.Exit(INTERRUPTED) from None
+
+    return run
+
+
+for _name in (name for name in _COMMANDS if find_spec(f"{__name__}.{name}")):
+    app.command(_name.rstrip("_"))(_with_exit_status(getattr(import_module(f"{__name__}.{_name}"), _name)))
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app()
+    except SystemExit as ending:
+        # A solver that was left behind is still running, and would crash an orderly shutdown.
+        if any(thread.name == "HiGHS" for thread in threading.enumerate()):
+            sys.stdout.flush()
+            os._exit(ending.code if isinstance(ending.code, int) else 0)
+        raise

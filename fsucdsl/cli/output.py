@@ -1,0 +1,51 @@
+"""What commands print: progress on a terminal, and a result with its exit status."""
+
+import math
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import typer
+
+from fsucdsl.backends.solver import Progress
+from fsucdsl.results.document import Document
+from fsucdsl.results.folder import json_text, write_folder
+from fsucdsl.results.summary import summary
+
+
+@contextmanager
+def progress_line() -> Iterator[Callable[[Progress], None]]:
+    if not sys.stderr.isatty():
+        yield lambda _: None
+        return
+    from rich import progress as bars
+    from rich.console import Console
+
+    columns = bars.SpinnerColumn(), bars.TimeElapsedColumn(), bars.TextColumn("{task.description}", markup=False)
+    with bars.Progress(*columns, console=Console(stderr=True), transient=True) as display:
+        task, shown = display.add_task("reading"), Progress("reading")
+
+        def report(news: Progress) -> None:
+            nonlocal shown
+            # The solver's own figures, which come with no activity, are of a candidate not yet checked.
+            shown = (
+                news if news.activity else Progress(shown.activity, min(shown.objective, news.objective), news.bound)
+            )
+            figures = [
+                f"{word} {x:,.0f}"
+                for word, x in (("cost", shown.objective), ("bound", shown.bound))
+                if math.isfinite(x)
+            ]
+            display.update(task, description=", ".join([shown.activity, *figures]))
+
+        yield report
+
+
+def deliver(document: Document, out: Path | None, as_json: bool) -> None:
+    """Prints before it saves, so that a folder that cannot be written does not cost the result."""
+    unicode = "utf" in (sys.stdout.encoding or "").lower()
+    print(json_text(document).rstrip() if as_json else summary(document) if unicode else summary(document, "#.+"))
+    if out:
+        write_folder(document, out)
+    raise typer.Exit(130 if document["interrupted"] else 0 if document["secure"] else 1)

@@ -1,0 +1,48 @@
+"""`fsuc solve`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from fsucdsl.cli.options import AsJson, Gap, MethodName, ModelFile, OutFolder, Settings, SolverName, TimeLimit
+
+
+def solve(
+    model: ModelFile,
+    settings: Settings = None,
+    method: MethodName = "auto",
+    gap: Gap = None,
+    time_limit: TimeLimit = None,
+    solver: SolverName = "highs",
+    out: OutFolder = None,
+    as_json: AsJson = False,
+    export: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the last program as .lp or .mps.")] = None,
+    window: Annotated[str | None, typer.Option(help='Roll a window this long: periods, or like "36 h".')] = None,
+    step: Annotated[str | None, typer.Option(help="Keep this much of each window. Default: all of it.")] = None,
+) -> None:
+    """Solve a model, check the schedule by simulation, and print a summary."""
+    from fsucdsl.cli.output import deliver, progress_line
+    from fsucdsl.loading import load_problem
+    from fsucdsl.pipeline import Options, solve_problem
+    from fsucdsl.results.document import document_of
+
+    options = Options(method, gap, time_limit, solver)
+    if export:
+        from fsucdsl.backends.export import require_format, write_program
+
+        require_format(export)
+    with progress_line() as report:
+        budget = options.budget(report)
+        problem = load_problem(model, settings or ())
+        if window or step:
+            from fsucdsl.studies.rolling import solve_rolling
+
+            solution = solve_rolling(problem, options, budget, window, step, out)
+        else:
+            solution = solve_problem(problem, options, budget)
+    try:
+        deliver(document_of(solution), out, as_json)
+    finally:
+        if export:
+            write_program(solution.master or solution.formulation.program, export)

@@ -1,0 +1,88 @@
+"""Chooses how to discretise an event where the model leaves that open."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from fsucdsl.base.arrays import Floats, Ints
+from fsucdsl.binding.program import Program
+from fsucdsl.discretisation.band import BandStart, band_start, obstacle
+from fsucdsl.discretisation.bernstein import FORWARD_EULER, bernstein
+from fsucdsl.discretisation.march import Discretisation, march
+from fsucdsl.discretisation.peaks import peaks, peaks_of, segment_peaks
+from fsucdsl.discretisation.system import System
+
+_ADAPTIVE_DEGREE = 7
+_PAPER_DEGREE, _PAPER_SUBDIVISIONS = 3, 1
+_LOOSEST, _LOWEST = 4e-4, -2e-5
+_PROBES = 64
+
+
+def feature_box(system: System, program: Program) -> tuple[Floats, Floats]:
+    """The range of each feature, as (period, feature), with a unit of room where it has no bound."""
+    least, greatest = system.feature_range(program.lower, program.upper)
+    least = np.where(np.isfinite(least), least, np.minimum(greatest - 1.0, 0.0))
+    return least, np.where(np.isfinite(greatest), greatest, np.maximum(2 * least, least + 1.0))
+
+
+def band_of(system: System, program: Program) -> BandStart | None:
+    return None if obstacle(system) else band_start(system, np.mean(feature_box(system, program), axis=0))
+
+
+def for_known_cases(system: System, program: Program) -> Discretisation:
+    """For methods that evaluate one known case at a time. A mesh that the user wrote is kept as written."""
+    mesh = system.dynamics.mesh
+    if mesh.segments is None:
+        return Discretisation(
+            bernstein(max(mesh.degree, _PAPER_DEGREE) if mesh.degree else _ADAPTIVE_DEGREE), None, mesh.subdivisions
+        )
+    band = band_of(system, program)
+    return _as_written(system, band if band and band.exact else None)
+
+
+def _as_written(system: System, band: BandStart | None) -> Discretisation:
+    mesh = system.dynamics.mesh
+    scheme = FORWARD_EULER if mesh.scheme == "euler" else bernstein(mesh.degree or _PAPER_DEGREE)
+    return Discretisation(
+        scheme, mesh.segments, _PAPER_SUBDIVISIONS if mesh.subdivisions is None else mesh.subdivisions, band
+    )
+
+
+def common_mesh(system: System, band: BandStart, periods: Ints, features: Floats, degree: int) -> Discretisation:
+    """One linear discretisation for all cases: the coarsest whose bounds lie within 0.05 % above the true peaks of
+    some of the given cases. A mesh that the user wrote is kept as written."""
+    mesh = system.dynamics.mesh
+    if mesh.segments is not None:
+        return _as_written(system, band)
+    probes = np.random.default_rng(0).permutation(len(periods))[:_PROBES]
+    periods, features = periods[probes], features[probes]
+    accurate = Discretisation(bernstein(_ADAPTIVE_DEGREE), band=band)
+    splines = march(system, accurate, periods, features)
+    truth = peaks_of(system, accurate, splines, periods)
+    tops = segment_peaks(splines.coefficients, None)
+    inner = truth > np.maximum(splines.first, splines.steady)
+    holds_peak = ((tops >= truth[splines.case]) & inner[splines.case]).any(axis=1)
+    ends = (splines.start + splines.length)[holds_peak]
+    window = 1.2 * ends.max() if len(ends) else float(np.median(splines.length)) if len(splines.length) else 1.0
+    size = np.zeros(truth.shape)
+    np.fmax.at(size, splines.case, np.abs(splines.coefficients).max(axis=2))
+    scheme = bernstein(mesh.degree or degree)
+    for segments in _graded(window, splines.length[splines.start == 0].min(initial=window)):
+        for subdivisions in range(1, 6) if mesh.subdivisions is None else (mesh.subdivisions,):
+            candidate = Discretisation(scheme, segments, subdivisions, band)
+            judged = candidate if mesh.subdivisions is None else replace(candidate, subdivisions=None)
+            with np.errstate(all="ignore"):
+                error = ((peaks(system, judged, periods, features) - truth) / size)[splines.settled]
+            if (error < _LOWEST).any():
+                break
+            if not (error > _LOOSEST).any():
+                return candidate
+    return candidate
+
+
+def _graded(window: float, first: float) -> Iterator[tuple[float, ...]]:
+    """Ever finer meshes whose early segments are the shortest, since that is where things change fastest."""
+    for count in (1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 24, 32, 48, 64):
+        for shares in (np.linspace(1, min(count, 4), count), np.geomspace(first, window, count)):
+            yield tuple((window * shares / shares.sum()).tolist())

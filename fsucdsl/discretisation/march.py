@@ -1,0 +1,174 @@
+"""Takes a batch of cases through time, segment by segment, splitting segments where a corner is crossed."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fsucdsl.base.arrays import Flags, Floats, Ints
+from fsucdsl.discretisation.band import BandStart
+from fsucdsl.discretisation.bernstein import Scheme, basis, left_part, projection_error
+from fsucdsl.discretisation.segment import FOREVER, INSTANT, Cases
+from fsucdsl.discretisation.system import System
+
+ACCURACY = 1e-6
+_MOST_STEPS = 2000
+_LONGEST_TIME = 1e9
+_RUNAWAY = 1e40
+_SAMPLES = np.linspace(0.0, 1.0, 17)
+
+
+@dataclass(frozen=True, eq=False)
+class Discretisation:
+    """With no `segments`, each case gets its own, sized by the projection's error and continued until it settles.
+
+    With no `subdivisions`, a peak is that of the spline itself. With a `band`, the clock starts at the dead band.
+    """
+
+    scheme: Scheme
+    segments: tuple[float, ...] | None = None
+    subdivisions: int | None = None
+    band: BandStart | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Splines:
+    """The rows of the observers' arguments and the outputs, over time.
+
+    Segments are listed case by case in order of time, and `coefficients` is (segment, row, coefficient). `before`,
+    `first` and `steady` are (case, row): the values before the event, at its first instant and in the end. `weights`
+    is what each output takes of each observer.
+    """
+
+    case: Ints
+    start: Floats
+    length: Floats
+    coefficients: Floats
+    before: Floats
+    first: Floats
+    steady: Floats
+    settled: Flags
+    weights: Floats
+
+
+def march(system: System, discretisation: Discretisation, periods: Ints, features: Floats) -> Splines:
+    with np.errstate(all="ignore"):
+        cases = Cases.at_rest(system, periods, features)
+        watched = cases.matrices[:, system.trigger_rows.stop :]
+        first = (watched @ cases.consistent(INSTANT))[..., 0]
+        if band := discretisation.band:
+            cases.states, cases.active = band.states[periods], band.active[periods]
+        walk = _Walk(cases, discretisation)
+        for _ in range(_MOST_STEPS + len(discretisation.segments or ())):
+            if not len(walk.who):
+                break
+            walk.step()
+        cases.time[:] = FOREVER
+        steady = (watched @ cases.consistent(FOREVER, switching=band is None))[..., 0]
+    case, start, length, coefficients = (np.concatenate(part) for part in zip(*walk.segments, strict=True))
+    order = np.argsort(case, kind="stable")
+    settled = walk.settled & np.isfinite(steady).all(axis=1) & np.isfinite(first).all(axis=1)
+    weights = watched[:, len(system.observers) :, system.observers]
+    return Splines(
+        case[order], start[order], length[order], coefficients[order], watched[..., 0], first, steady, settled, weights
+    )
+
+
+class _Walk:
+    """`who` lists the cases still under way. Each that ends leaves its last state in `everyone`."""
+
+    def __init__(self, everyone: Cases, discretisation: Discretisation) -> None:
+        size = len(everyone.time)
+        self.everyone, self.discretisation = everyone, discretisation
+        self.who, self.cases = np.arange(size), everyone.take(np.arange(size))
+        self.settled = np.zeros(size, dtype=bool)
+        self.next_length, self.stalls = np.ones(size), np.zeros(size, dtype=np.int64)
+        self.size = np.abs(everyone.states)
+        self.boundaries = np.append(np.cumsum(discretisation.segments or ()), np.inf)
+        self.segments: list[tuple[Ints, Floats, Floats, Floats]] = []
+
+    def step(self) -> None:
+        cases, scheme, system = self.cases, self.discretisation.scheme, self.cases.system
+        adaptive = self.discretisation.segments is None
+        stop = np.minimum(self._next_boundary(), cases.next_breakpoint())
+        length = np.minimum(stop - cases.time, self.next_length if adaptive else np.inf)
+        signals = cases.solve(scheme, length)
+        self.size = np.fmax(self.size, np.abs(signals[:, system.states]).max(axis=2))
+        accepted = self._adapt(signals[:, system.rates], length) if adaptive else np.ones(len(length), dtype=bool)
+        reach, crossed = self._first_crossing(signals, accepted)
+        ends = cases.states + length[:, None] * (signals[:, system.rates] @ scheme.end)
+        if len(cut := np.flatnonzero(crossed.any(axis=1))):
+            signals[cut] = left_part(signals[cut], reach[cut, None, None])
+            ends[cut] = signals[cut][:, system.states, -1] if scheme.degree else ends[cut]
+        moved = accepted & (reach > 0)
+        watched = cases.matrices[moved, system.trigger_rows.stop :] @ signals[moved]
+        self.segments.append((self.who[moved], cases.time[moved], (length * reach)[moved], watched))
+        change = np.abs(signals[:, system.states] - cases.states[..., None]).max(axis=2)
+        quiet = (change <= 10 * ACCURACY * self.size).all(axis=1) & (length >= 0.25 * cases.time) & np.isinf(stop)
+        cases.states[moved] = ends[moved]
+        cases.time[moved] += (length * reach)[moved]
+        flips, fires = np.split(crossed, 2, axis=1)
+        cases.active ^= flips
+        cases.origin = np.where(fires, cases.time[:, None], cases.origin)
+        self.stalls = np.where(moved, 0, self.stalls + accepted)
+        done = moved & quiet & ~crossed.any(axis=1) if adaptive else np.isinf(self._next_boundary())
+        lost = (
+            ~np.isfinite(signals).all(axis=(1, 2)) | (self.size > _RUNAWAY).any(axis=1) | (cases.time > _LONGEST_TIME)
+        )
+        if (done | lost).any():
+            self._retire(done & ~lost, lost)
+
+    def _next_boundary(self) -> Floats:
+        return self.boundaries[np.searchsorted(self.boundaries, self.cases.time * (1 + 1e-10), side="right")]
+
+    def _adapt(self, rates: Floats, length: Floats) -> Flags:
+        """Sets the next length from this segment's error, and says whether this one was short enough."""
+        degree = self.discretisation.scheme.degree
+        error = length[:, None] * np.abs(rates @ projection_error(degree)) / (ACCURACY * self.size)
+        worst = np.nan_to_num(error, nan=0.0).max(axis=1, initial=0.0)
+        factor = np.clip(0.85 * worst ** (-1.0 / (degree + 1)), 0.1, 6.0)
+        accepted: Flags = worst <= 1.0
+        self.next_length = np.where(accepted, np.maximum(length * factor, self.next_length / 2), length * factor)
+        return accepted
+
+    def _first_crossing(self, signals: Floats, accepted: Flags) -> tuple[Floats, Flags]:
+        """The share of each segment before a corner or trigger is crossed, and which are crossed there."""
+        cases, degree = self.cases, self.discretisation.scheme.degree
+        watching = np.concatenate(
+            [np.broadcast_to(cases.of_kind("hinge", "jump"), cases.active.shape), np.isinf(cases.origin)], axis=1
+        )
+        # Where neither side of a corner is consistent, the segment goes ahead as it is.
+        watching &= (accepted & (self.stalls <= 2 * cases.active.shape[1]) & (self.discretisation.band is None))[
+            :, None
+        ]
+        values, noise = cases.guards(signals)
+        beyond = (
+            values * np.concatenate([np.where(cases.active, -1.0, 1.0), np.ones(cases.active.shape)], axis=1)[..., None]
+        )
+        # The first sample is skipped: a projected spline starts near the corner just crossed, not on it.
+        wrong = (beyond @ basis(degree, _SAMPLES[1:]).T > noise) & watching[..., None]
+        at = np.full(watching.shape, np.inf)
+        if (crossing := wrong.any(axis=2)).any():
+            sample = wrong[crossing].argmax(axis=1)
+            at[crossing] = _root(beyond[crossing], _SAMPLES[sample], _SAMPLES[sample + 1])
+        reach = at.min(axis=1, initial=1.0)
+        return reach, at <= reach[:, None]
+
+    def _retire(self, done: Flags, lost: Flags) -> None:
+        who, cases, going = self.who[done], self.cases, ~(done | lost)
+        self.settled[who] = True
+        self.everyone.states[who], self.everyone.active[who] = cases.states[done], cases.active[done]
+        self.everyone.origin[who] = cases.origin[done]
+        self.who, self.cases, self.size = self.who[going], cases.take(going), self.size[going]
+        self.next_length, self.stalls = self.next_length[going], self.stalls[going]
+
+
+def _root(coefficients: Floats, low: Floats, high: Floats) -> Floats:
+    """Where each polynomial rises through zero, by sampling ever finer; `low` if it is positive all along."""
+    degree, rows = coefficients.shape[1] - 1, np.arange(len(low))
+    for _ in range(3):
+        at = low[:, None] + (high - low)[:, None] * _SAMPLES
+        values = (basis(degree, at) @ coefficients[..., None])[..., 0]
+        last_below = np.where(values[:, :-1] <= 0, np.arange(len(_SAMPLES) - 1), 0).max(axis=1)
+        low, high = at[rows, last_below], at[rows, last_below + 1]
+    left, right = values[rows, last_below], values[rows, last_below + 1]
+    return low + (high - low) * np.where(left < 0, np.minimum(left / (left - right), 1.0), 0.0)

@@ -1,0 +1,64 @@
+"""The peak of each output, for any number of cases."""
+
+import numpy as np
+
+from fsucdsl.base.arrays import Floats, Ints
+from fsucdsl.discretisation.bernstein import basis, subdivision
+from fsucdsl.discretisation.march import ACCURACY, Discretisation, Splines, march
+from fsucdsl.discretisation.observers import observed_peaks
+from fsucdsl.discretisation.system import System
+
+_ENTRIES_AT_ONCE = 1_000_000
+_SAMPLES = 33
+# Above the marching error, so that the peak of an adaptive spline errs on the safe side.
+_SAFETY = 10 * ACCURACY
+
+
+def peaks(system: System, discretisation: Discretisation, periods: Ints, features: Floats) -> Floats:
+    """As (case, output); infinite where a case runs away, never settles or has no solution."""
+    per_case = system.output_rows.stop * (len(system.dynamics.signals) + 20) + 4 * len(discretisation.segments or ())
+    at_once = max(1, _ENTRIES_AT_ONCE // per_case)
+    batches = [slice(start, start + at_once) for start in range(0, len(periods), at_once)]
+    found = (
+        peaks_of(system, discretisation, march(system, discretisation, periods[b], features[b]), periods[b])
+        for b in batches
+    )
+    return np.concatenate([np.zeros((0, len(system.outputs))), *found])
+
+
+def peaks_of(system: System, discretisation: Discretisation, splines: Splines, periods: Ints) -> Floats:
+    own = slice(len(system.observers), None)
+    first, steady = splines.first[:, own], splines.steady[:, own]
+    when = np.array([output.when for output in system.outputs], dtype=str)
+    with np.errstate(all="ignore"):
+        ends = np.maximum(first, steady)
+        highest, size = ends.copy(), np.zeros(ends.shape)
+        np.fmax.at(highest, splines.case, segment_peaks(splines.coefficients[:, own], discretisation.subdivisions))
+        if discretisation.segments is None:
+            # The two ends are exact. A spline that passes one by no more than its own error has not passed it.
+            np.fmax.at(size, splines.case, np.abs(splines.coefficients[:, own]).max(axis=2))
+            highest = np.where(highest - ends <= _SAFETY * size, ends, highest)
+        result = np.select([when == "initially", when == "finally"], [first, steady], highest)
+        for output in np.flatnonzero(splines.weights.any(axis=(0, 2))) if splines.settled.any() else ():
+            result[:, output] = observed_peaks(system, splines, periods, int(output))
+    return np.where(splines.settled[:, None] & ~np.isnan(result), result, np.inf)
+
+
+def segment_peaks(coefficients: Floats, subdivisions: int | None) -> Floats:
+    """The bound max(J c), or with no subdivisions given, the greatest value of the polynomial itself."""
+    degree, flat = coefficients.shape[-1] - 1, coefficients.reshape(-1, coefficients.shape[-1])
+    points = basis(degree, np.linspace(0, 1, _SAMPLES)) if subdivisions is None else subdivision(degree, subdivisions)
+    parts = np.array_split(flat, 1 + len(flat) * len(points) // _ENTRIES_AT_ONCE)
+    found = [_summit(part @ points.T) if subdivisions is None else (part @ points.T).max(axis=1) for part in parts]
+    return np.concatenate(found).reshape(coefficients.shape[:-1])
+
+
+def _summit(samples: Floats) -> Floats:
+    """The greatest sample, raised to the top of the parabola through its neighbours where that lies between them."""
+    rows, middle = np.arange(len(samples)), np.clip(samples.argmax(axis=1), 1, _SAMPLES - 2)
+    left, centre, right = (samples[rows, middle + offset] for offset in (-1, 0, 1))
+    slope, bend = (right - left) / 2, 2 * centre - left - right
+    curved = (np.abs(slope) < bend) & (bend > 1e-10 * np.abs(centre))
+    top = centre + slope**2 / (2 * bend) + _SAFETY * np.abs(centre)
+    summits: Floats = np.where(curved, top, samples.max(axis=1))
+    return summits

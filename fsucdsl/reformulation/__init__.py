@@ -1,0 +1,1 @@
+"""Bound problem to mixed-integer linear program. One reformulation a file."""

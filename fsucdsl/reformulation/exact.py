@@ -1,0 +1,179 @@
+"""Rows that follow from an event's equations with no discretisation. They hold for every secure schedule."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from fsucdsl.base.arrays import Flags, Floats
+from fsucdsl.binding.dynamics import Dynamics, Equation, Limit
+from fsucdsl.binding.labels import Labels
+from fsucdsl.binding.linear import Linear
+from fsucdsl.binding.program import Program, Rows
+from fsucdsl.discretisation.segment import FOREVER, Cases
+from fsucdsl.discretisation.system import Demand, System
+
+_NEGLIGIBLE = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class ExactRow:
+    """`body <= 0` in the periods where it is `found`. For `initially` and `finally` it is the limit itself."""
+
+    demand: int
+    body: Linear
+    found: Flags
+
+
+def exact_rows(system: System, program: Program) -> Iterator[ExactRow]:
+    """For a limit at the first instant or in the steady state, where decisions stand in one equation only.
+
+    With the limited value on its bound, the other equations fix every signal that this one reads. What is left of it is
+    linear in the decisions, and its sign says on which side of the bound the true value lies.
+    """
+    periods = np.arange(system.dynamics.periods)
+    cases = Cases.at_rest(system, periods, np.zeros((len(periods), len(system.features))))
+    for number, demand in enumerate(system.demands):
+        if not demand.is_plain or np.isin(system.outputs[demand.output].value.signal, system.observers).any():
+            continue
+        for hub in range(len(system.dynamics.equations)):
+            with np.errstate(all="ignore"):
+                row = _Boundary(system, cases, demand, hub).row(program)
+            if row and row[1].any():
+                yield ExactRow(number, *row)
+                break
+
+
+def as_rows(system: System, exact: ExactRow) -> Rows:
+    limit, periods = system.demands[exact.demand].limit, np.flatnonzero(exact.found)
+    labels = Labels.by_period(periods, len(exact.found))
+    return Rows(limit.name, limit.span, labels, exact.body.take(periods).simplified(), "<=", declared=True)
+
+
+class _Boundary:
+    """The signals with one demand's output on its bound, in all periods, leaving out the equation `hub`."""
+
+    def __init__(self, system: System, cases: Cases, demand: Demand, hub: int) -> None:
+        self.system, self.cases, self.demand, self.hub = system, cases, demand, hub
+        self.steady = demand.limit.when != "initially"
+        self.zero = system.rates if self.steady else system.states
+        varying = (system.slots.feature >= 0) & ~np.isin(system.slots.signal, self.zero)
+        self.varying_rows = set(system.slots.row[varying].tolist())
+
+    def row(self, program: Program) -> tuple[Linear, Flags] | None:
+        system, demand = self.system, self.demand
+        if self.hub not in self.varying_rows or system.output_rows.start + demand.output in self.varying_rows:
+            return None
+        bound = -demand.rest.constant / demand.scale.constant
+        usable = demand.enforced & np.isfinite(bound)
+        bound = np.where(usable, bound, 0.0)
+        at_bound, fixed = self._signals(bound, program)
+        beyond, _ = self._signals(bound + 1e-3 * np.abs(bound) + demand.slack, program)
+        equation = system.dynamics.equations[self.hub]
+        undetermined = equation.body.row[~fixed[equation.body.row, equation.body.signal]]
+        usable &= np.bincount(undetermined, minlength=len(bound)) == 0
+        residual = _at(equation.body, at_bound)
+        least, greatest = (_at(equation.body, beyond - at_bound) - equation.body.constant).range(
+            program.lower, program.upper
+        )
+        noise = _NEGLIGIBLE * np.maximum(np.abs(least), np.abs(greatest))
+        rising, falling = (least >= -noise) & (greatest > 0), (greatest <= noise) & (least < 0)
+        return residual * (np.where(rising, -1.0, 1.0) / equation.unit.scale), usable & (rising | falling)
+
+    def _signals(self, bound: Floats, program: Program) -> tuple[Floats, Flags]:
+        """Each signal's value by period, and whether the rows free of decisions determine it."""
+        system, cases = self.system, self.cases
+        count, size = len(system.dynamics.equations), len(system.dynamics.signals)
+        free = [number for number in range(1, size) if number not in {*self.zero, *system.observers}]
+        constant = [row for row in range(count) if row not in self.varying_rows]
+        output = cases.matrices[:, [system.output_rows.start + self.demand.output]].copy()
+        output[:, 0, 0] -= bound
+        values, fixed = np.zeros((len(bound), size)), np.ones((len(bound), size), dtype=bool)
+        values[:, 0] = 1.0
+        for _ in range(len(system.elements) + 2):
+            rows = np.concatenate([cases.matrices[:, constant], output, self._element_rows(values, program)], axis=1)
+            rows /= np.maximum(np.abs(rows[:, :, free]).max(axis=2, keepdims=True), 1e-300)
+            inverse, before = np.linalg.pinv(rows[:, :, free], rtol=1e-11), values.copy()
+            values[:, free] = -(inverse @ rows[:, :, :1])[..., 0]
+            if np.allclose(values, before, rtol=1e-12, atol=0.0):
+                break
+        size_of = np.abs(values[:, free]).max(axis=1, keepdims=True)
+        values[:, free] = np.where(np.abs(values[:, free]) < 1e-13 * size_of, 0.0, values[:, free])
+        fixed[:, free] = np.abs(np.diagonal(inverse @ rows[:, :, free], axis1=1, axis2=2) - 1) < _NEGLIGIBLE
+        solved = np.abs(rows @ values[..., None]).max(axis=(1, 2)) <= _NEGLIGIBLE * size_of[:, 0]
+        return values, fixed & solved[:, None] & np.isclose(values, before, atol=1e-9).all(axis=1, keepdims=True)
+
+    def _element_rows(self, values: Floats, program: Program) -> Floats:
+        """Each element's equation on its present side. It is empty where decisions or a trigger leave that open."""
+        system, cases, now = self.system, self.cases, FOREVER if self.steady else 0.0
+        rows = np.zeros((len(values), len(system.elements), values.shape[1]))
+        for position, number in enumerate(system.elements):
+            element, row = system.dynamics.signals[number], system.argument_rows.start + position
+            low, high = (
+                _at(element.argument, values).range(program.lower, program.upper)
+                if element.argument is not None
+                else (0.0, 0.0)
+            )
+            if element.kind in ("hinge", "jump"):
+                on, off = np.asarray(low) > 0, np.asarray(high) <= 0
+            elif element.trigger is not None:
+                on = np.zeros(len(values), dtype=bool)
+                off = (_at(element.trigger, values).range(program.lower, program.upper)[1] < 0) & (not self.steady)
+            else:
+                on, off = cases.end[:, position] <= now, cases.end[:, position] > now
+            if element.kind in ("hinge", "gate"):
+                on = on & (row not in self.varying_rows)
+                rows[:, position] = -cases.matrices[:, row] * on[:, None]
+            else:
+                rows[:, position, 0] = -1.0 * on
+            rows[:, position, number] = on | off
+        return rows
+
+
+def _at(expression: Linear, signals: Floats) -> Linear:
+    """The expression with values, as (period, signal), put in for its signals."""
+    coefficient = expression.coefficient * signals[expression.row, expression.signal]
+    terms = Linear.of_terms(len(expression), expression.row, expression.column, coefficient)
+    return (terms + expression.constant).simplified()
+
+
+def balance_rows(dynamics: Dynamics) -> Iterator[Rows]:
+    """In the steady state, an equation whose every moving term is bounded by a limit bounds the sum of those limits."""
+    lasting = sorted(
+        (limit for limit in dynamics.limits if limit.when != "initially"), key=lambda limit: limit.when != "finally"
+    )
+    for equation in dynamics.equations:
+        if equation.owner < 0:
+            for sign in (1.0, -1.0):
+                body, found = _covered(dynamics, equation, sign, lasting)
+                if len(periods := np.flatnonzero(found & dynamics.enforced)) and not body.is_data:
+                    name, labels = (
+                        f"{dynamics.name}.{equation.name}.steady",
+                        Labels.by_period(periods, dynamics.periods),
+                    )
+                    yield Rows(
+                        name, equation.span, labels, body.take(periods).simplified() * (1 / equation.unit.scale), "<="
+                    )
+
+
+def _covered(dynamics: Dynamics, equation: Equation, sign: float, limits: list[Limit]) -> tuple[Linear, Flags]:
+    body = equation.body * sign
+    moving = body.signal_part().terms(~np.isin(body.signal_part().signal, dynamics.numbers("rate")))
+    open_terms = dict(zip(_places(moving), moving.coefficient.tolist(), strict=True))
+    parts = [-body.static_part()]
+    for limit in limits:
+        value = (limit.value * limit.sign).signal_part()
+        places = _places(value)
+        ratios = np.array([open_terms.get(place, 0.0) for place in places]) / value.coefficient
+        weight = np.zeros(len(value))
+        weight[value.row] = ratios
+        weight[value.row[~np.isclose(ratios, weight[value.row], rtol=_NEGLIGIBLE, atol=0.0)]] = 0.0
+        weight = np.where(limit.active, np.maximum(weight, 0.0), 0.0)
+        for place in (place for place in places if weight[place[0]] > 0):
+            del open_terms[place]
+        parts.append((limit.value.static_part() - limit.bound) * (limit.sign * weight))
+    return Linear.sum(parts), ~np.isin(np.arange(len(body)), [period for period, _, _ in open_terms])
+
+
+def _places(terms: Linear) -> list[tuple[int, int, int]]:
+    return list(zip(terms.row.tolist(), terms.signal.tolist(), terms.column.tolist(), strict=True))

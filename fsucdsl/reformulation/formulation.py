@@ -1,0 +1,43 @@
+"""What a method makes of a problem."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from fsucdsl.base.errors import ModelError
+from fsucdsl.binding.dynamics import Dynamics
+from fsucdsl.binding.linear import Linear
+from fsucdsl.binding.problem import Problem
+from fsucdsl.binding.program import Program
+from fsucdsl.discretisation.march import Discretisation
+from fsucdsl.discretisation.system import System
+
+Method = Literal["table", "cuts", "bigm"]
+
+
+class Unsuitable(ModelError):
+    """A method cannot express this model, though another may."""
+
+
+@dataclass(frozen=True, eq=False)
+class CompiledEvent:
+    """`bodies` has, for each demand, a linear expression by period that is at least `scale * peak + rest` at every
+    solution and can equal it. It is empty where the method keeps the event out of the program.
+
+    The event is `faithful` if its rows cut off nothing that the discretised equations allow.
+    """
+
+    dynamics: Dynamics
+    system: System
+    discretisation: Discretisation
+    bodies: tuple[Linear, ...] = ()
+    faithful: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class Formulation:
+    """`program` begins with the problem's own columns. The problem's lazy rows are not in it."""
+
+    problem: Problem
+    method: Method
+    program: Program
+    events: tuple[CompiledEvent, ...]

@@ -1,0 +1,72 @@
+"""The stage itself: a bound problem in, a mixed-integer linear program out."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from fsucdsl.binding.problem import Problem
+from fsucdsl.binding.program import Builder, Program
+from fsucdsl.discretisation.choice import for_known_cases
+from fsucdsl.discretisation.system import System, system_of
+from fsucdsl.reformulation.bigm import add_bigm
+from fsucdsl.reformulation.chance import add_chance_rows
+from fsucdsl.reformulation.discrete import Expansions, add_steps, with_implied_bounds
+from fsucdsl.reformulation.exact import ExactRow, as_rows, balance_rows, exact_rows
+from fsucdsl.reformulation.formulation import CompiledEvent, Formulation, Method, Unsuitable
+from fsucdsl.reformulation.table import add_table, table_size
+
+_SMALL_TABLE = 13_000
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """What every method starts from. `program` has all but the events' limits, of which it has the exact rows."""
+
+    problem: Problem
+    program: Program
+    systems: tuple[System, ...]
+    exact: tuple[list[ExactRow], ...]
+
+
+def reformulate(problem: Problem, method: Method | Literal["auto"] = "auto", standalone: bool = False) -> Formulation:
+    """A `standalone` program holds all of the dynamics, as a file must, so `auto` does not choose `cuts` for it."""
+    prepared = prepare(problem)
+    chosen = _choose(prepared, standalone) if method == "auto" else method
+    builder = Builder(prepared.program)
+    expansions = Expansions(builder, problem.periods)
+    expansions.add_declared_products()
+    events = []
+    for dynamics, system, exact in zip(problem.events, prepared.systems, prepared.exact, strict=True):
+        if chosen == "cuts" or not len(system.periods):
+            events.append(CompiledEvent(dynamics, system, for_known_cases(system, prepared.program)))
+        elif chosen == "table":
+            table_size(system, prepared.program)
+            events.append(add_table(builder, dynamics, system, exact))
+        else:
+            events.append(add_bigm(expansions, dynamics, system, exact))
+    return Formulation(problem, chosen, builder.program, tuple(events))
+
+
+def prepare(problem: Problem) -> Prepared:
+    builder = Builder(problem.program)
+    add_chance_rows(builder, problem)
+    add_steps(builder)
+    read = [part.column for event in problem.events for part in (*event.drivers, *(x.value for x in event.limits))]
+    needed = np.unique(np.concatenate([np.zeros(0, dtype=np.int64), *read]))
+    program = with_implied_bounds(builder.program, needed[needed >= 0])
+    systems = tuple(system_of(event, program) for event in problem.events)
+    exact = tuple(list(exact_rows(system, program)) for system in systems)
+    builder = Builder(program)
+    for event, system, rows in zip(problem.events, systems, exact, strict=True):
+        for block in (*(as_rows(system, row) for row in rows), *balance_rows(event)):
+            builder.add_rows(block.name, block.span, block.labels, block.body, block.sense, declared=block.declared)
+    return Prepared(problem, with_implied_bounds(builder.program, needed[needed >= 0]), systems, exact)
+
+
+def _choose(prepared: Prepared, standalone: bool) -> Method:
+    try:
+        size = sum(table_size(system, prepared.program) for system in prepared.systems)
+    except Unsuitable:
+        return "bigm" if standalone else "cuts"
+    return "table" if size <= _SMALL_TABLE or standalone else "cuts"

@@ -1,0 +1,1 @@
+"""Solutions in the user's names and units: result.json, tidy tables and xarray."""

@@ -1,0 +1,130 @@
+"""A solution as the content of `result.json`. docs/results.md describes the format."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from fsucdsl.base.arrays import Floats
+from fsucdsl.binding.labels import PERIOD, Labels
+from fsucdsl.reformulation.formulation import CompiledEvent
+from fsucdsl.simulation.check import EventCheck
+from fsucdsl.solving.solution import Schedule, Solution
+
+FORMAT = 1
+Document = dict[str, Any]
+_DIGITS = 12
+
+
+def document_of(solution: Solution) -> Document:
+    formulation, schedule = solution.formulation, solution.schedule
+    problem = formulation.problem
+    declared = [block for block in formulation.program.columns if block.declared and block.labels.size]
+    return {
+        "format": FORMAT,
+        "status": solution.status,
+        "secure": bool(schedule and schedule.secure),
+        "method": formulation.method,
+        "objective": number(schedule.cost) if schedule else None,
+        "bound": number(solution.bound),
+        "bound_is_proven": math.isfinite(solution.bound) and solution.bound <= solution.proven_bound,
+        "proven_bound": number(solution.proven_bound),
+        "currency": problem.currency.text,
+        "periods": problem.periods,
+        "period_seconds": problem.model.horizon.seconds,
+        "seconds": round(solution.seconds, 3),
+        "first_secure_seconds": solution.first_secure and round(solution.first_secure, 3),
+        "interrupted": solution.interrupted,
+        "notes": list(solution.notes),
+        "costs": {name: number(cost.value(schedule.values)[0]) for name, cost in formulation.program.costs.items()}
+        if schedule
+        else {},
+        "variables": {
+            block.name: {
+                "unit": block.unit.text,
+                "axes": [axis.name for axis in block.labels.axes],
+                "binary": bool(block.integer and block.lower.min() >= 0 and block.upper.max() <= 1),
+            }
+            for block in declared
+        },
+        "values": {
+            block.name: nested(block.labels, schedule.values[block.numbers], problem.periods) for block in declared
+        }
+        if schedule
+        else {},
+        "checks": dict(_checks(solution, schedule)) if schedule else {},
+        "faults": _faults(schedule) if schedule else {},
+    }
+
+
+def number(value: float) -> float | int | None:
+    """JSON has no infinity and no NaN. Rounding drops the noise that solvers and unit conversions leave."""
+    if not math.isfinite(value):
+        return None
+    rounded = 0.0 if abs(value) < 1e-11 else float(f"{value:.{_DIGITS}g}")
+    return int(rounded) if rounded.is_integer() and abs(rounded) < 1e15 else rounded
+
+
+def numbers(values: Floats) -> list[float | int | None]:
+    return [number(value) for value in values.tolist()]
+
+
+def nested(labels: Labels, values: Floats, periods: int) -> Any:
+    """An object for each axis but the period, and within those a list by period or else a single number."""
+    outer = [axis for axis in labels.axes if axis.name != PERIOD]
+    names = [[str(axis.labels[code]) for code in axis.codes.tolist()] for axis in outer]
+    root: dict[str, Any] = {}
+    for value, period, *keys in zip(numbers(values), labels.periods.tolist(), *names, strict=True):
+        holder, key = root, ""
+        for inner in keys:
+            holder, key = holder.setdefault(key, {}), inner
+        if period < 0:
+            holder[key] = value
+        else:
+            (holder.get(key) or holder.setdefault(key, [None] * periods))[period] = value
+    return root[""]
+
+
+def entries(content: Any, keys: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], int | None, Any]]:
+    """The reverse of `nested`: each entry's labels, its period counted from 1, and its value."""
+    if isinstance(content, dict):
+        for key, inner in content.items():
+            yield from entries(inner, (*keys, key))
+    elif isinstance(content, list):
+        yield from ((keys, period, value) for period, value in enumerate(content, 1) if value is not None)
+    elif content is not None:
+        yield keys, None, content
+
+
+def _checks(solution: Solution, schedule: Schedule) -> Iterator[tuple[str, Document]]:
+    for event, check, peaks in zip(solution.formulation.events, schedule.checks, schedule.peaks, strict=True):
+        yield from _limits(event, check, peaks, schedule.values)
+
+
+def _limits(event: CompiledEvent, check: EventCheck, peaks: Floats, values: Floats) -> Iterator[tuple[str, Document]]:
+    for demand, own in zip(event.system.demands, check.limits, strict=True):
+        limit, scale = own.limit, own.limit.unit.scale
+        with np.errstate(invalid="ignore"):
+            compiled = own.bound + limit.sign * demand.excess(peaks, values)
+        yield (
+            limit.name,
+            {
+                "limit": numbers(own.bound / scale),
+                "compiled": numbers(compiled / scale),
+                "simulated": numbers(own.simulated / scale),
+                "holds": (~own.failed).tolist(),
+                "enforced": demand.enforced.tolist(),
+                "unit": limit.unit.text,
+                "sense": limit.sense,
+                "event": event.dynamics.name,
+                "rule": limit.rule,
+                "instance": limit.instance,
+            },
+        )
+
+
+def _faults(schedule: Schedule) -> Document:
+    return {
+        check.dynamics.name: [fault or None for fault in check.faults] for check in schedule.checks if any(check.faults)
+    }

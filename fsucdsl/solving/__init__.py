@@ -1,0 +1,1 @@
+"""Program to checked schedule: solve, check by simulation, repair."""

@@ -1,0 +1,26 @@
+"""The stage itself: a formulation in, a checked solution out."""
+
+from fsucdsl.backends.solver import Budget, Solver
+from fsucdsl.reformulation.formulation import Formulation
+from fsucdsl.solving.cuts import search_with_cuts
+from fsucdsl.solving.direct import search_directly
+from fsucdsl.solving.search import Search
+from fsucdsl.solving.solution import Solution
+
+_SMALL_GAP, _LARGE_GAP = 1e-4, 5e-3
+_MANY_INTEGERS = 2000
+
+
+def default_gap(formulation: Formulation) -> float:
+    return _LARGE_GAP if formulation.problem.program.discrete.sum() > _MANY_INTEGERS else _SMALL_GAP
+
+
+def solve(formulation: Formulation, solver: Solver, budget: Budget, gap: float | None = None) -> Solution:
+    """Ctrl-C ends the search, and the best checked schedule so far is returned."""
+    search = Search(formulation, solver, budget, default_gap(formulation) if gap is None else gap)
+    has_events = any(len(event.system.periods) for event in formulation.events)
+    try:
+        (search_with_cuts if formulation.method == "cuts" and has_events else search_directly)(search)
+    except KeyboardInterrupt:
+        budget.interrupted = True
+    return search.solution()

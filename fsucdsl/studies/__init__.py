@@ -1,0 +1,1 @@
+"""Work that takes several solves: rolling horizons, sweeps, conflicts, prices and sampling."""
