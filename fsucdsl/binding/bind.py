@@ -15,6 +15,7 @@ from fsucdsl.binding.events import bind_event
 from fsucdsl.binding.linear import Linear
 from fsucdsl.binding.problem import LazyRows, Problem
 from fsucdsl.binding.requirements import check_requirement
+from fsucdsl.binding.sizes import check_sizes
 from fsucdsl.binding.symbols import inside, read, stored, views
 from fsucdsl.binding.uncertainty import ChanceRows, bind_chance, errors_of
 from fsucdsl.semantics import model
@@ -26,6 +27,7 @@ _TRIAL_ROWS = 16
 
 def bind(checked: Model) -> Problem:
     binder = _Binder(checked)
+    check_sizes(binder.root)
     # Each pass would only echo the errors of the one before.
     for step in (binder.requirements, binder.decisions, binder.rules):
         step()

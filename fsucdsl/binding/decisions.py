@@ -8,7 +8,7 @@ from fsucdsl.base.arrays import Floats, Ints
 from fsucdsl.base.errors import Span, error
 from fsucdsl.binding.evaluator import Evaluator
 from fsucdsl.binding.frames import Frame
-from fsucdsl.binding.labels import Axis, Labels
+from fsucdsl.binding.labels import Labels
 from fsucdsl.binding.linear import Linear
 from fsucdsl.semantics.model import Expr, Fixing, Symbol, Var
 
@@ -56,7 +56,7 @@ def fix(view: Evaluator, rule: Fixing, frame: Frame) -> None:
     impossible = wanted != 0
     impossible[target.row] = ~np.isfinite(value) | (value < lower - _ROUNDING) | (value > upper + _ROUNDING)
     impossible[target.row] |= np.abs(steps - np.round(steps)) > _ROUNDING
-    remedy = f"its bounds and step are at {block.span}; an earlier 'fix' counts too"
+    remedy = f"it must fit the bounds and step at {block.span}, and any earlier 'fix'"
     view.refuse(impossible, frame, rule.value.span, f"'{name}' cannot take this value", remedy)
     fixed_lower, fixed_upper = block.lower.copy(), block.upper.copy()
     fixed_lower[own] = fixed_upper[own] = value
@@ -75,9 +75,7 @@ def product_columns(view: Evaluator, span: Span, first: Ints, second: Ints) -> I
             raise error(span, "a lazy constraint cannot hold this product of decisions", "remove 'lazy'")
         program, (left, right) = view.space.builder.program, np.array(new).T
         periods = np.maximum(program.period[left], program.period[right])
-        labels = Labels(len(new), (Axis("term", range(1, len(new) + 1), np.arange(len(new))),))
-        if periods.min() >= 0:
-            labels = Labels.by_period(periods, view.horizon, "term")
+        labels = Labels.by_period(periods, view.horizon, "term")
         block = view.space.builder.add_columns(f"product.line{span.line}", span, labels, factors=(left, right))
         known.update(zip(new, block.numbers.tolist(), strict=True))
     return np.array([known[pair] for pair in pairs], dtype=np.int64)

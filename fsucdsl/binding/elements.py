@@ -6,12 +6,13 @@ from itertools import pairwise
 
 import numpy as np
 
+from fsucdsl.base import limits
 from fsucdsl.base.arrays import Floats
 from fsucdsl.base.errors import error
 from fsucdsl.binding.dynamics import OBSERVERS, Signal, SignalKind
 from fsucdsl.binding.evaluator import Evaluator
 from fsucdsl.binding.frames import Frame
-from fsucdsl.binding.linear import NO_SIGNAL, Linear
+from fsucdsl.binding.linear import NO_SIGNAL, Linear, TooLarge
 from fsucdsl.semantics.model import Apply, Symbol, Trajectory
 
 
@@ -40,6 +41,7 @@ def signals_of(view: Evaluator) -> Signals:
 def declare_unknowns(view: Evaluator, symbol: Symbol, trajectory: Trajectory, own: Frame) -> Linear:
     scope, signals = symbol.scope, signals_of(view)
     points = view.selected(trajectory.domain.where, own, scope.binders)
+    _require_few(len(points))
     frame, numbers = own.take(points), []
     kind: SignalKind = "state" if trajectory.initial else "algebraic"
     for point in range(frame.size):
@@ -71,8 +73,14 @@ def instance_name(view: Evaluator, frame: Frame, point: int, name: str) -> str:
 def by_instance(view: Evaluator, frame: Frame, value: Linear) -> list[Linear]:
     """One expression for each group of the frame, with an entry for every period."""
     first, group = frame.groups()
+    _require_few(len(first))
     spread = value.gathered(group * view.horizon + frame.periods, len(first) * view.horizon)
     return list(spread.simplified().chunks(view.horizon))
+
+
+def _require_few(trajectories: int) -> None:
+    if trajectories > limits.TRAJECTORIES:
+        raise TooLarge(f"{limits.TRAJECTORIES:,} trajectories in one statement")
 
 
 def _element(view: Evaluator, call: Apply, frame: Frame, kind: SignalKind, **parts: Linear | None) -> Linear:

@@ -182,9 +182,11 @@ def blaming(span: Span) -> Iterator[None]:
     try:
         with np.errstate(all="ignore"):
             yield
-    except TooLarge:
-        message = f"this expands past the limit of {limits.ENTRIES:,} entries or {limits.TERMS:,} terms"
-        raise error(span, message, "use fewer periods, instances or indices") from None
+    except TooLarge as passed:
+        limit = str(passed) or f"{limits.ENTRIES:,} entries or {limits.TERMS:,} terms"
+        raise error(
+            span, f"this expands past the limit of {limit}", "use fewer periods, instances or indices"
+        ) from None
     except NeedsPeriod:
         message = "this holds for the whole horizon, but uses a value that differs by period"
         raise error(span, message, "use total(x) or at(x, period)") from None

@@ -38,7 +38,8 @@ class Frame:
 
     def repeated(self, counts: Ints) -> tuple["Frame", Ints, Ints]:
         """Each point `counts` times; also each new point's origin, and which copy it is."""
-        if counts.sum(dtype=float) > limits.ENTRIES:
+        # Each index takes memory of its own, so a point with very many counts for more.
+        if counts.sum(dtype=float) * max(1.0, len(self.keys) / 4) > limits.ENTRIES:
             raise TooLarge
         origin, copy = ragged(counts)
         return self.take(origin), origin, copy

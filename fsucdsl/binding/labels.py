@@ -29,6 +29,8 @@ class Labels:
     @staticmethod
     def by_period(periods: Ints, horizon: int, within: str | None = None) -> "Labels":
         """Entries by period (counted from 0), and numbered within each period on an axis called `within`."""
+        if within is not None and (periods < 0).any():
+            return Labels(len(periods), (Axis(within, range(1, len(periods) + 1), np.arange(len(periods))),))
         period_axis = Axis(PERIOD, range(1, horizon + 1), periods)
         if within is None:
             return Labels(len(periods), (period_axis,))

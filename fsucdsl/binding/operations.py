@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from fsucdsl.base import limits
 from fsucdsl.base.arrays import Flags, Floats
 from fsucdsl.base.errors import error
 from fsucdsl.binding.decisions import product_columns
@@ -13,6 +14,7 @@ from fsucdsl.binding.evaluator import Evaluator
 from fsucdsl.binding.frames import Frame
 from fsucdsl.binding.linear import Linear
 from fsucdsl.semantics.model import Apply, Expr
+from fsucdsl.semantics.typing_rules import one_a_period
 
 # Unit conversion leaves rounding errors, which must not decide whether 60 min equals 1 h.
 _EQUAL_WITHIN = 1e-12
@@ -38,14 +40,23 @@ def _multiply(view: Evaluator, call: Apply, frame: Frame) -> Linear:
     factors = sorted((view(argument, frame) for argument in call.arguments), key=lambda factor: not factor.is_data)
     result = factors[0]
     for factor in factors[1:]:
+        if not result.is_data:
+            _require_few_products(call, result, factor)
         result = result.times(factor, partial(product_columns, view, call.span))
     return result
+
+
+def _require_few_products(call: Apply, *factors: Linear) -> None:
+    left, right = (np.bincount(factor.simplified().row, minlength=len(factor)) for factor in factors)
+    if left @ right > limits.PRODUCTS:
+        message = f"this multiplies out to more than {limits.PRODUCTS:,} products of decisions"
+        raise error(call.span, message, "give each long sum a decision of its own, and multiply those")
 
 
 def _arithmetic(view: Evaluator, call: Apply, frame: Frame) -> Linear:
     arguments = [view.data(argument, frame) for argument in call.arguments]
     result = _ARITHMETIC[call.operation](*arguments)
-    message = "this is zero, and cannot be divided by" if call.operation == "reciprocal" else "this has no finite value"
+    message = "this divisor is zero" if call.operation == "reciprocal" else "this has no finite value"
     return view.missing(Linear.of(result), ~np.isfinite(result), frame, call.span, message, "check its data")
 
 
@@ -80,9 +91,7 @@ def _item(view: Evaluator, items: tuple[Expr, ...], position: Floats, frame: Fra
 
 
 def _series(view: Evaluator, call: Apply, frame: Frame) -> Linear:
-    if len(call.arguments) != view.horizon:
-        message = f"this list has {len(call.arguments)} values, but the horizon has {view.horizon} period(s)"
-        raise error(call.span, message, "give one value for each period, or a single value with no brackets")
+    one_a_period(call.span, len(call.arguments), view.horizon)
     return _item(view, call.arguments, frame.periods.astype(float), frame)
 
 

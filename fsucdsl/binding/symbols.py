@@ -163,7 +163,7 @@ def _assigned(view: Evaluator, symbol: Symbol, definition: model.Param, assignme
         def attempt(timed: bool) -> Stored:
             points = frame.over_periods(view.horizon)[0] if timed else frame
             if isinstance(given, Expr):
-                value = replace(view, strict=False).defined(given, points)
+                value = replace(view, strict=False).defined(given, points).simplified()
             elif given.shape[1] > 1 and not timed:
                 raise NeedsPeriod
             else:
@@ -194,29 +194,26 @@ def _require_sort(
 
 
 def _let(view: Evaluator, symbol: Symbol, expr: Expr, points: Ints, frame: Frame) -> Linear:
-    """Only the entries asked for are worked out, unless they are most: a lazy row may need one flow of thousands."""
+    """Only the entries asked for are worked out, each once: a lazy row may need one flow of thousands."""
     own, horizon = frame_of(view, symbol), view.horizon
-    memory = {} if view.strict else view.memory if expr.nature else view.space.memory
+    memory = view.memory if expr.nature else view.space.memory
 
     def attempt(timed: bool) -> Linear:
         if not timed and (symbol, "timed") in view.space.memory:
             raise NeedsPeriod
-        length = horizon if timed else 1
+        length, key = horizon if timed else 1, (symbol, view.event, timed, view.strict)
         entries = points * length + (frame.periods if timed else 0)
-        if (whole := (symbol, view.event, timed)) in memory:
-            return Linear.take(memory[whole], entries)
-        wanted, place = np.unique(entries, return_inverse=True)
-        key: object = (whole, wanted.tobytes())
-        if len(wanted) == own.size * length:
-            key = whole
-        if key not in memory:
-            at = replace(own.take(wanted // length), period=wanted % length if timed else None)
+        known, values = memory.get(key) or (entries[:0], Linear.zeros(0))
+        if len(known) < own.size * length and len(new := np.unique(entries[~np.isin(entries, known)])):
+            at = replace(own.take(new // length), period=new % length if timed else None)
             try:
-                memory[key] = view(expr, at).simplified()
+                fresh = view(expr, at).simplified()
             except NeedsPeriod:
                 view.space.memory[symbol, "timed"] = True
                 raise
-        return Linear.take(memory[key], place)
+            order = np.argsort(known := np.concatenate([known, new]), kind="stable")
+            known, values = memory[key] = known[order], Linear.stack([values, fresh]).take(order)
+        return Linear.take(values, entries if len(known) == own.size * length else np.searchsorted(known, entries))
 
     return untimed_if_possible(attempt) if frame.period is not None else attempt(False)
 

@@ -137,6 +137,8 @@ class Assignments:
         value = self.expressions.check(offer.value, Context(symbol.scope, hidden=symbol), wanted)
         if value.nature & Nature.TRAJECTORY:
             raise error(value.span, "a param cannot be a trajectory", "name it with 'let' instead")
+        if isinstance(offer.value, tree.Items):
+            rules.one_a_period(value.span, len(offer.value.items), self.expressions.horizon.periods)
         return rules.fitting(value, wanted, f"'{symbol.name}'")
 
     def _cells(self, table: Table, column: Column, wanted: ValueType) -> Floats:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from fsucdsl.base import limits
 from fsucdsl.base.errors import Faults, Source, Span, did_you_mean, error
 from fsucdsl.base.units import SECOND
+from fsucdsl.semantics.capped import stopping_early
 from fsucdsl.semantics.declarations import Declarations
 from fsucdsl.semantics.expressions import Expressions
 from fsucdsl.semantics.instances import Instances, Tables
@@ -23,8 +24,11 @@ _SCHEMES = {
 
 
 def check(statements: Sequence[tree.Node], stand_ins: Mapping[str, object] | None = None) -> Model:
-    faults = Faults()
-    tables = Tables(stand_ins or {})
+    with stopping_early() as faults:
+        return _check(statements, Tables(stand_ins or {}), faults)
+
+
+def _check(statements: Sequence[tree.Node], tables: Tables, faults: Faults) -> Model:
     layout = lay_out(statements, faults)
     instances = Instances(layout, tables, faults)
     # Without its types and instances, the rest of a model would only give echoes of these errors.
@@ -38,7 +42,7 @@ def check(statements: Sequence[tree.Node], stand_ins: Mapping[str, object] | Non
     for symbol, declaration in scopes.declarations.items():
         with faults.collecting():
             if isinstance(declaration, tree.Index):
-                expressions.bounds(declaration.range, Context(symbol.scope))
+                expressions.bounds(declaration.range, Context(symbol.scope, in_index=True))
             else:
                 definitions[symbol] = declarations.define(symbol)
     checker = Statements(expressions)

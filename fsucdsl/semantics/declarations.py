@@ -22,6 +22,10 @@ class Declarations:
         self.faults = faults
         self.known: dict[Symbol, Definition | ModelError] = {}
         self.open: list[Symbol] = []
+        self.additions: dict[str | None, list[tuple[Scope, tree.Contribution]]] = {}
+        for scope, node in scopes.statements:
+            if isinstance(node, tree.Contribution):
+                self.additions.setdefault(_last_name(node.target), []).append((scope, node))
         self.expressions = Expressions(scopes, self.define, check_call)
         self.assignments = Assignments(self.expressions, tables, setup, faults)
 
@@ -113,9 +117,7 @@ class Declarations:
     def _pool(self, symbol: Symbol, declared: ValueType, domain: Domain) -> Definition:
         contributions = []
         nature = Nature.DATA
-        for scope, node in self.scopes.statements:
-            if not isinstance(node, tree.Contribution) or _last_name(node.target) != symbol.name:
-                continue
+        for scope, node in self.additions.get(symbol.name, []):
             with self.faults.collecting():
                 pool, keys, own, context = self.pool_of(scope, node)
                 if pool is not symbol:

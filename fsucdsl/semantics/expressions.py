@@ -1,17 +1,18 @@
 """Resolves and types expressions."""
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from itertools import pairwise
 
 from fsucdsl.base import limits
-from fsucdsl.base.errors import Span, error
+from fsucdsl.base.errors import ModelError, Span, error
 from fsucdsl.base.units import ONE, parse_unit
 from fsucdsl.semantics import typing_rules as rules
 from fsucdsl.semantics.model import Apply, Binder, Constant, Definition, Domain, Expr, Horizon, Read, Symbol
 from fsucdsl.semantics.scopes import Context, Scopes, local
-from fsucdsl.semantics.values import FLAG, INTEGER, PURE, TEXT, Kind, Nature, ValueType, measured, reference
+from fsucdsl.semantics.values import FLAG, INTEGER, PURE, TEXT, ZERO, Kind, Nature, ValueType, measured, reference
 from fsucdsl.syntax import tree
 
 
@@ -38,7 +39,7 @@ class Expressions:
         with self._deeper(node.span):
             match node:
                 case tree.Quantity():
-                    unit = parse_unit(node.unit.text, node.unit.span) if node.unit else None
+                    unit = self.scopes.unit(node.unit, context) if node.unit else None
                     return rules.constant(node.span, node.value, unit)
                 case tree.Text():
                     return Constant(node.span, TEXT, Nature.DATA, self.text_number(node.text))
@@ -83,8 +84,9 @@ class Expressions:
             return self.bounds(node, context)
         symbol = self.scopes.find(node.text, context)
         if symbol and isinstance(index := self.scopes.declarations[symbol], tree.Index):
-            with self._deeper(node.span):
-                return self.bounds(index.range, Context(symbol.scope))
+            if context.in_index:
+                raise error(node.span, "the bounds of an index cannot run over an index", "name the bound with 'let'")
+            return self.bounds(index.range, Context(symbol.scope, in_index=True))
         if node.text in self.scopes.instances.kinds:
             return self.scopes.instances.kinds[node.text]
         if symbol:
@@ -114,7 +116,7 @@ class Expressions:
     def _items(self, node: tree.Items, context: Context) -> Expr:
         items = [rules.data(rules.numeric(self.check(item, context)), "a list") for item in node.items]
         if node.unit:
-            one = rules.constant(node.unit.span, 1.0, parse_unit(node.unit.text, node.unit.span))
+            one = rules.constant(node.unit.span, 1.0, self.scopes.unit(node.unit, context))
             items = [rules.fitting(item, PURE, "an item of a list with a unit") for item in items]
             items = [_scaled(item, one) for item in items]
         return rules.apply("list", node.span, rules.common_type(items, "the rest of the list"), *items)
@@ -193,8 +195,7 @@ class Expressions:
         definition = self.define(symbol)
         binders = definition.domain.binders[len(keys) :]
         if len(indices) != len(binders):
-            spelled = symbol.name + (f"[{', '.join(binder.name for binder in binders)}]" if binders else "")
-            raise error(span, f"'{symbol.name}' takes {len(binders)} index(es), not {len(indices)}", f"write {spelled}")
+            raise _wrong_indices(symbol.name, [binder.name for binder in binders], span)
         event = symbol.scope.event
         if definition.nature & Nature.TRAJECTORY and event and getattr(keys[-1], "binder", None) is not event:
             remedy = f"write the statement inside 'during {event.name} {{ ... }}'"
@@ -210,6 +211,8 @@ class Expressions:
         match node.text:
             case "true" | "false":
                 return Constant(span, FLAG, Nature.DATA, float(node.text == "true"))
+            case "inf":
+                return Constant(span, ZERO, Nature.DATA, math.inf)
             case "dt":
                 return Constant(span, measured(parse_unit("h", span)), Nature.DATA, self.horizon.seconds)
             case "periods":
@@ -229,6 +232,14 @@ def over_types(context: Context) -> tuple[Context, dict[Kind, Binder]]:
     """A context in which `Type.member` runs over the type, and the binders that this brings in."""
     implicit: dict[Kind, Binder] = {}
     return replace(context, implicit=implicit), implicit
+
+
+def _wrong_indices(name: str, wanted: list[str], span: Span) -> ModelError:
+    if not wanted:
+        remedy = f"for another period, write previous({name}, 0) or at({name}, 1); or declare it as {name}[k in 1 .. n]"
+        return error(span, f"'{name}' takes no index", remedy)
+    count = "one index" if len(wanted) == 1 else f"{len(wanted)} indices"
+    return error(span, f"'{name}' takes {count}", f"write {name}[{', '.join(wanted)}]")
 
 
 def _scaled(item: Expr, one: Constant) -> Expr:

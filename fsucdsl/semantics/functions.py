@@ -76,7 +76,8 @@ def _aggregate(site: Site) -> Expr:
         body = site.expressions.check(node, context)
     domain = replace(domain, binders=(*implicit.values(), *domain.binders))
     if not domain.binders:
-        raise site.misuse(f"this '{site.name}' runs over nothing")
+        remedy = f"write {site.name}(Type.x), or add 'for g in Type'; the sum over periods is total(x)"
+        raise error(site.node.span, f"this '{site.name}' runs over nothing", remedy)
     if site.name == "count":
         if body.type.sort != "reference":
             raise site.misuse("'count' counts instances")

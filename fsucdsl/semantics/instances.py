@@ -61,7 +61,7 @@ class Instances:
         found = [(kind, position) for kind, position in self.by_name.get(name, []) if wanted in (None, kind)]
         if not found:
             known = wanted.instances if wanted else tuple(self.by_name)
-            remedy = did_you_mean(name, known, f"there are {listing(known)}" if known else "declare it")
+            remedy = did_you_mean(name, known, f"choose from {listing(known)}" if known else "declare it")
             raise error(span, f"there is no {wanted.name if wanted else 'instance'} called '{name}'{place}", remedy)
         if len(found) > 1:
             sorts = " and a ".join(kind.name for kind, _ in found)
@@ -73,6 +73,8 @@ def _group(statement: tree.Instances, named: dict[str, dict[str, Span]], tables:
     type_name = statement.type.text
     if type_name not in named:
         remedy = did_you_mean(type_name, [*named, "use", "var", "param"], "define it, or 'use' the file that does")
+        if type_name.casefold() in ("minimize", "minimise", "maximize", "maximise"):
+            remedy = "write 'cost name: expression'; all costs are added and minimised"
         raise error(statement.type.span, f"unknown type '{type_name}'", remedy)
     table = tables.open(statement.source) if isinstance(statement.source, tree.Text) else None
     names = [(statement.source.text, statement.source.span)] if table is None else _names_in(table)

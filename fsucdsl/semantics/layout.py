@@ -3,7 +3,8 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
-from fsucdsl.base.errors import Faults, Span, did_you_mean
+from fsucdsl.base import limits
+from fsucdsl.base.errors import Faults, Span, did_you_mean, error
 from fsucdsl.syntax import tree
 
 # The names of a unit type and an event type; either or both may be absent.
@@ -31,9 +32,10 @@ def lay_out(statements: Sequence[tree.Node], faults: Faults) -> Layout:
             remedy = f"rename one, or add to the first with 'extend {definition.name} {{ ... }}'"
             faults.add(definition.span, f"'{definition.name}' is already defined at {first.span}", remedy)
         layout.types.setdefault(definition.name, definition)
-    sorter = _Sorter(layout, [node for node in statements if isinstance(node, tree.Extend)], faults)
-    for extension in sorter.extensions:
-        sorter.known(extension.name, extension.span)
+    sorter = _Sorter(layout, faults)
+    for extension in (node for node in statements if isinstance(node, tree.Extend)):
+        if sorter.known(extension.name, extension.span):
+            sorter.added.setdefault(extension.name, []).extend(extension.body)
     for name in layout.types:
         layout.bodies.update(sorter.bodies_of(name, ()))
     layout.setup = [node for node in statements if isinstance(node, _SETUP)]
@@ -46,8 +48,9 @@ def lay_out(statements: Sequence[tree.Node], faults: Faults) -> Layout:
 @dataclass
 class _Sorter:
     layout: Layout
-    extensions: list[tree.Extend]
     faults: Faults
+    added: dict[str, list[tree.Node]] = field(default_factory=dict)
+    placed: int = 0
 
     def known(self, name: str, span: Span) -> bool:
         if name not in self.layout.types:
@@ -57,12 +60,17 @@ class _Sorter:
 
     def bodies_of(self, name: str, copying: tuple[str, ...]) -> dict[Place, list[tree.Node]]:
         definition, home = self.layout.types[name], self.layout.place_of(name)
-        added = [node for extension in self.extensions if extension.name == name for node in extension.body]
-        bodies = self.split(home, [*definition.body, *added])
+        if len(copying) > limits.NESTING:
+            message = f"more than {limits.NESTING} types are each like the next"
+            raise error(self.layout.types[copying[0]].span, message, "copy the first type directly")
+        bodies = self.split(home, [*definition.body, *self.added.get(name, [])])
         if not (like := definition.like) or not self.known(like.text, like.span):
             return bodies
-        if like.text in (*copying, name) or self.layout.types[like.text].is_event != definition.is_event:
-            self.faults.add(like.span, f"'{name}' cannot be like '{like.text}'", "copy another type of the same sort")
+        if (circular := like.text in (*copying, name)) or self.layout.types[like.text].is_event != definition.is_event:
+            remedy = (
+                "that goes in a circle: copy another type" if circular else "a unit copies a unit, an event an event"
+            )
+            self.faults.add(like.span, f"'{name}' cannot be like '{like.text}'", remedy)
             return bodies
         for (_, event), copied in self.bodies_of(like.text, (*copying, name)).items():
             own = bodies.setdefault(home if definition.is_event else (name, event), [])
@@ -73,6 +81,7 @@ class _Sorter:
     def split(self, home: Place, body: Iterable[tree.Node]) -> dict[Place, list[tree.Node]]:
         bodies: dict[Place, list[tree.Node]] = {home: []}
         for node in self.allowed(body):
+            self.count(node)
             if not isinstance(node, tree.During):
                 bodies[home].append(node)
             elif home[1]:
@@ -80,18 +89,29 @@ class _Sorter:
             else:
                 inner = self.allowed(node.body, tree.During)
                 # Instances give values to a unit's params, wherever in the unit these are declared.
-                params = [item for item in inner if home[0] and isinstance(item, tree.Param)]
-                bodies[home].extend(params)
-                for event in filter(self.is_event, node.events):
-                    bodies.setdefault((home[0], event.text), []).extend(item for item in inner if item not in params)
+                bodies[home].extend(item for item in inner if home[0] and isinstance(item, tree.Param))
+                rest = [item for item in inner if not (home[0] and isinstance(item, tree.Param))]
+                for event in dict.fromkeys(name.text for name in node.events if self.is_event(name)):
+                    bodies.setdefault((home[0], event), []).extend(rest)
         return bodies
+
+    def count(self, node: tree.Node) -> None:
+        self.placed += len(node.events) * len(node.body) if isinstance(node, tree.During) else 1
+        if self.placed > limits.STATEMENTS:
+            message = f"with every copy by 'like' and 'during', the model has over {limits.STATEMENTS:,} statements"
+            raise error(node.span, message, "use one type with many instances")
 
     def allowed(self, body: Iterable[tree.Node], *also_refused: type[tree.Node]) -> list[tree.Node]:
         refused = (*_TOP_LEVEL_ONLY, *also_refused)
         for node in body:
             if isinstance(node, refused):
                 keyword = did_you_mean(node.type.text, ("var", "let", "pool")) if type(node) is tree.Instances else ""
-                self.faults.add(node.span, "this cannot stand inside this block", keyword or "move it out")
+                remedy = (
+                    "close the 'during' block before it"
+                    if isinstance(node, tree.During)
+                    else "move it to the top level"
+                )
+                self.faults.add(node.span, "this cannot stand inside this block", keyword or remedy)
         return [node for node in body if not isinstance(node, refused)]
 
     def is_event(self, name: tree.Name) -> bool:

@@ -1,17 +1,24 @@
 """The symbol table: what each name means in each scope."""
 
+import re
 from dataclasses import dataclass, field, replace
 
 from fsucdsl.base.errors import Faults, ModelError, Span, did_you_mean, error
-from fsucdsl.base.units import parse_unit, unit_names
+from fsucdsl.base.units import Unit, parse_unit, unit_names
 from fsucdsl.semantics.instances import Instances
 from fsucdsl.semantics.layout import TOP, Layout, Place
 from fsucdsl.semantics.model import Binder, Local, Scope, Symbol
 from fsucdsl.semantics.values import FLAG, INTEGER, TEXT, Kind, Nature, ValueType, measured, reference
 from fsucdsl.syntax import tree
 
-BUILT_IN_NAMES = ("dt", "period", "periods", "true", "false", "self")
+BUILT_IN_NAMES = ("dt", "period", "periods", "true", "false", "inf", "self")
 _WORD_TYPES = {"binary": FLAG, "flag": FLAG, "integer": INTEGER, "text": TEXT, "unit": reference(None)}
+_SPELT_OUT = {
+    **dict.fromkeys(("bool", "boolean"), "flag"),
+    **dict.fromkeys(("real", "float", "number", "continuous"), "1"),
+    **{"int": "integer", "bin": "binary", "str": "text", "string": "text"},
+    **{"hour": "h", "hr": "h", "minute": "min", "second": "s", "sec": "s", "hertz": "Hz", "megawatt": "MW"},
+}
 
 
 @dataclass(frozen=True)
@@ -26,6 +33,7 @@ class Context:
     locals: dict[str, Binder] = field(default_factory=dict)
     implicit: dict[Kind, Binder] | None = None
     hidden: Symbol | None = None
+    in_index: bool = False
 
     def with_local(self, binder: Binder) -> "Context":
         return replace(self, locals={**self.locals, binder.name: binder})
@@ -101,7 +109,7 @@ class Scopes:
             remedy = f"it exists only in the event: move this into 'during {owners[0].event.name} {{ ... }}'"
         elif name.text in unit_names():
             remedy = f"a unit follows a number and holds no spaces: write '1 {name.text}'"
-        elif owners and remedy == otherwise:
+        elif owners and owners[0].binders:
             remedy = f"did you mean '{owners[0].binders[0].name}.{name.text}'?"
         return error(name.span, f"unknown name '{name.text}'", remedy)
 
@@ -111,9 +119,28 @@ class Scopes:
             return reference(self.instances.kinds[name.text])
         if name.text in _WORD_TYPES:
             return _WORD_TYPES[name.text]
-        if len(name.text) > 3 and (guess := did_you_mean(name.text, [*_WORD_TYPES, *self.instances.kinds])):
-            raise error(name.span, f"unknown unit or type '{name.text}'", guess)
-        return measured(parse_unit(name.text, name.span))
+        if name.text.isidentifier() and name.text not in unit_names():
+            otherwise = "write a unit such as MW, binary, integer, flag or text; or define this type, or 'use' its file"
+            remedy = did_you_mean(name.text, [*_WORD_TYPES, *self.instances.kinds], otherwise)
+            raise error(name.span, f"unknown unit or type '{name.text}'", _unit_meant(name.text) or remedy)
+        return measured(self.unit(name, Context(self.top)))
+
+    def unit(self, written: tree.Name, context: Context) -> Unit:
+        for word in re.findall(r"[^\W\d]\w*", written.text):
+            if word in unit_names():
+                continue
+            remedy = _unit_meant(word) or did_you_mean(word, unit_names(), "docs/language.md lists the units")
+            if word in context.locals or word in BUILT_IN_NAMES or self.find(word, context):
+                spaced = re.sub(rf"([*/])(?={word}\b)", r" \1 ", written.text)
+                remedy = f"to multiply, write '* {word}'" if word == written.text else f"put in spaces: '{spaced}'"
+            raise error(written.span, f"unknown unit '{word}'", remedy)
+        return parse_unit(written.text, written.span)
+
+
+def _unit_meant(word: str) -> str:
+    known = {**{name.casefold(): name for name in unit_names()}, **_SPELT_OUT}
+    meant = known.get(word.casefold()) or _SPELT_OUT.get(word.casefold().removesuffix("s"))
+    return f"did you mean '{meant}'?" if meant else ""
 
 
 def _event_params(span: Span) -> list[tree.Node]:

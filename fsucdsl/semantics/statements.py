@@ -82,6 +82,9 @@ class Statements:
 
     def _constraint(self, node: tree.Constraint, context: Context) -> list[_Draft]:
         relation = node.relation
+        if isinstance(relation, tree.Chain) and (word := relation.operators[0]).text in ("and", "or"):
+            remedy = "write each on a line of its own" if word.text == "and" else "choose with a binary decision"
+            raise error(word.span, f"'{word.text}' cannot join constraints", remedy)
         if not isinstance(relation, tree.Chain) or relation.operators[0].text[0] not in "<>=!":
             raise error(relation.span, "this statement says nothing", "a constraint compares with <=, >= or ==")
         for operator in relation.operators:

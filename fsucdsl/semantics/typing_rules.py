@@ -6,9 +6,11 @@ from fractions import Fraction
 from functools import reduce
 
 from fsucdsl.base.errors import Span, error
-from fsucdsl.base.units import ONE, Unit
+from fsucdsl.base.units import ONE, Dimension, Unit
 from fsucdsl.semantics.model import Apply, Constant, Expr
 from fsucdsl.semantics.values import FLAG, PURE, ZERO, Nature, ValueType, measured
+
+_HIGHEST_POWER = 100
 
 
 def apply(operation: str, span: Span, result: ValueType, *arguments: Expr, adding: Nature = Nature.DATA) -> Apply:
@@ -32,6 +34,12 @@ def data(expr: Expr, role: str, remedy: str = "use params here, and put decision
     if expr.nature:
         raise error(expr.span, f"{role} must be data, but this depends on {expr.nature}", remedy)
     return expr
+
+
+def one_a_period(span: Span, values: int, periods: int) -> None:
+    if values != periods:
+        message = f"a list has one value a period, but this has {values} and the horizon has {periods}"
+        raise error(span, message, "change the list or the horizon, or give a single value with no brackets")
 
 
 def condition(expr: Expr) -> Expr:
@@ -58,6 +66,10 @@ def _conversion(expr: Expr, wanted: ValueType) -> str:
         return "make the two agree"
     if isinstance(expr, Constant) and have == ONE.dimension:
         return f"give the number its unit: {expr.value:g} {wanted.unit}"
+    if isinstance(expr, Constant):
+        return f"give a value in {wanted.unit}" if want != ONE.dimension else "leave out the unit"
+    if isinstance(expr, Apply) and expr.operation == "list" and have == ONE.dimension:
+        return f"give the list its unit: [...] {wanted.unit}"
     missing = ValueType("number", want / have)
     if missing.unit.text == "h":
         return "multiply it by a duration; a period's length is 'dt'"
@@ -109,7 +121,13 @@ def product(span: Span, factors: Sequence[Expr]) -> Expr:
     dimensional = [factor.type for factor in factors if factor.type.dimension != ONE.dimension]
     dimension = reduce(operator.mul, (factor.dimension or ONE.dimension for factor in dimensional), ONE.dimension)
     declared = dimensional[0].declared if len(dimensional) == 1 else None
-    return apply("multiply", span, ValueType("number", dimension, declared), *factors)
+    return apply("multiply", span, ValueType("number", _plausible(dimension, span), declared), *factors)
+
+
+def _plausible(dimension: Dimension, span: Span) -> Dimension:
+    if any(max(abs(power.numerator), power.denominator) > _HIGHEST_POWER for _, power in dimension.powers):
+        raise error(span, f"this raises a unit to a power above {_HIGHEST_POWER}", "divide by the unit first")
+    return dimension
 
 
 def _require_linear(so_far: Nature, factor: Expr) -> None:
@@ -132,7 +150,7 @@ def power(span: Span, base: Expr, exponent: Expr) -> Expr:
         if not isinstance(exponent, Constant) or abs(exponent.value) > 12:
             raise error(exponent.span, "the power of a quantity must be a small plain number", "write it like x^2")
         dimension **= Fraction(exponent.value).limit_denominator(12)
-    return apply("power", span, ValueType("number", dimension), base, exponent)
+    return apply("power", span, ValueType("number", _plausible(dimension, span)), base, exponent)
 
 
 def comparison(symbol: str, span: Span, left: Expr, right: Expr) -> Expr:

@@ -6,6 +6,7 @@ from lark import UnexpectedCharacters, UnexpectedInput, UnexpectedToken
 
 from fsucdsl.base import limits
 from fsucdsl.base.errors import Diagnostic, Source, Span, did_you_mean
+from fsucdsl.syntax.comments import masked, split_comment
 
 _OPENERS = {")": "(", "]": "[", "}": "{"}
 _STARTERS = (
@@ -25,6 +26,17 @@ _HABITS = (
     (r"§\$", "write money as 30 USD"),
     (r"§-=|-§=", "add the negative instead: pool += -x"),
     (r"\d§,\d", "write decimals with a point, like 0.5"),
+    (r"=\s*from\s+§", "leave out the '=' before 'from'"),
+    (r"^\s*(import|include|from)\b", "write 'use std.grid' or 'use \"other.fsuc\"'"),
+    (r"^\s*§?(for|forall|if|where)\b", "a clause follows its statement: 'g.x <= 1 for g in Type where condition'"),
+    (r"^\s*(constraint|subject to|s\.t\.)", "a constraint needs no keyword: write 'name: a <= b'"),
+    (r"^\s*(m(in|ax)imi[sz]e|objective)\b", "write 'cost name: expression'; all costs are added and minimised"),
+    (
+        rf"^\s*({'|'.join(_STARTERS)})\s*§[-+*/<>=.]",
+        "a statement cannot begin with a name that is a keyword: rename it",
+    ),
+    (r"[-+*/<>=]\s*(if|not)\s+§", "put this 'if' or 'not' in brackets, as in x <= (if c then a else b)"),
+    (r"\bif\b(?!.*\belse\b).*§\s*($|[)#;])", "write 'if condition then a else b', with all three parts"),
     (r"^\s*use\b", "write 'use std.grid' or 'use \"other.fsuc\"'"),
     (r"^\s*horizon\b", "write 'horizon 24 periods of 1 h'"),
     (r"^\s*discretize\b", "write 'discretize EVENT with bernstein(degree = 3, segments = [3, 6, 9, 12] s)'"),
@@ -35,16 +47,17 @@ _HABITS = (
     (r"^\s*(once\s+)?cost\b[^:]*§", "write 'cost name: expression'"),
     (r"\b(where|if|require)\b.*§=(?!=)", "compare with =="),
     (r"\bfrom\s+§", 'put the path in quotes, like from "units.csv"'),
-    (r"^\s*\w+\s*§:", "inside an instance write 'name = value'; a keyword cannot name a constraint"),
+    (r"\bin\s+(\[.*\]\s*|\d+\s*|range)§", "write a range as 'in low .. high'"),
+    (r"^\s*set\b", "write 'set X.param = value'"),
+    (r"^\s*fix\b", "write 'fix X.decision = value'"),
+    (r'^\s*require\b.*§[,:\s]*"', "write 'require condition else \"message\"'"),
+    (r"§optional\b", "only a param can be optional; write 'param x: MW optional'"),
+    (r"\[[^][]*[\w%]\s+§[\w.][^][]*\]", "separate the items of a list with commas"),
+    (r"(^|\{|;|,)\s*\w+\s*§:", "inside an instance write 'name = value'; a keyword cannot name a constraint"),
     (r"^\s*§\{", "put '{' at the end of the line before"),
     (r"^\s*(unit|event|during|extend)\b[^{]*§", "write a name and then '{' on the same line"),
     (r"[\w)\]%]\s+§[\w(]", "an operator is missing here, or a ';' between two statements"),
 )
-
-
-def masked(text: str) -> str:
-    """The text with its strings and comments blanked, at the same positions."""
-    return re.sub(r'"(?:[^"\\\n]|\\.)*"?|#[^\n]*', lambda found: " " * len(found[0]), text)
 
 
 def unbalanced(source: Source) -> Diagnostic | None:
@@ -77,9 +90,25 @@ def describe(failure: UnexpectedInput, source: Source) -> Diagnostic:
     elif isinstance(failure, UnexpectedCharacters):
         span, found = _at(source, failure.pos_in_stream or 0), repr(failure.char)
     else:
-        span, found = _at(source, len(masked(source.text).rstrip())), "end of file"
+        span, found = _at(source, len(masked(source.text, '"').rstrip())), "end of file"
+    if unfinished := _unfinished_before(span):
+        return unfinished
     line = source.lines[span.line - 1]
     return Diagnostic(span, f"unexpected {found}", _advice(line[: span.column - 1][-200:], line[span.column - 1 :]))
+
+
+def _unfinished_before(span: Span) -> Diagnostic | None:
+    """A line that ends in an operator takes in the next one, where the parser would put the blame."""
+    lines = span.source.lines
+    if not re.match(rf"\s*(\}}|\w+\s*:|({'|'.join(_STARTERS)})\s+\w|\w+\s+\w+\s*\{{)", lines[span.line - 1]):
+        return None
+    for number in range(span.line - 1, 0, -1):
+        if code := split_comment(lines[number - 1])[0].rstrip():
+            if code[-1] not in "-+*/^=<>~:":
+                return None
+            place = Span(span.source, number, len(code))
+            return Diagnostic(place, "the statement is incomplete", "write the rest after this")
+    return None
 
 
 def _advice(before: str, after: str) -> str:
@@ -87,7 +116,9 @@ def _advice(before: str, after: str) -> str:
     if first_word and first_word[1] not in _STARTERS and (guess := did_you_mean(first_word[1], _STARTERS)):
         return guess
     marked = f"{before}§{after[:200]}"
-    general = "the statement is incomplete" if not masked(after).strip() else "see docs/language.md for the syntax"
+    general = (
+        "the statement is incomplete" if not split_comment(after)[0].strip() else "see docs/language.md for the syntax"
+    )
     return next((advice for pattern, advice in _HABITS if re.search(pattern, marked)), general)
 
 

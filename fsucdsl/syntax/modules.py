@@ -1,8 +1,8 @@
 """Follows `use`, so that a model becomes one list of statements with each file's in it once."""
 
 import os
-from collections.abc import Mapping, Sequence
-from functools import lru_cache
+from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache, partial
 from pathlib import Path
 
 from fsucdsl.base import limits
@@ -11,18 +11,27 @@ from fsucdsl.base.files import shipped
 from fsucdsl.reading.text import read_source
 from fsucdsl.syntax import tree
 from fsucdsl.syntax.parser import parse
+from fsucdsl.syntax.salvage import salvage
 
 
 def read_statements(
     path: Path, settings: Sequence[str] = (), texts: Mapping[Path, str] | None = None
 ) -> tuple[tree.Node, ...]:
     """`settings` are `--set` overrides. `texts` stands in for the disk, as an editor's unsaved files do."""
-    reader = _Reader({os.path.realpath(name): text for name, text in (texts or {}).items()})
+    reader = _Reader(texts or {}, _parse_once)
     reader.include(path, Span(Source(str(path))))
     for setting in settings:
         with reader.faults.collecting():
             reader.statements.append(_parse_setting(setting))
     reader.faults.raise_any()
+    return tuple(reader.statements)
+
+
+def salvage_statements(path: Path, texts: Mapping[Path, str]) -> tuple[tree.Node, ...]:
+    """Whatever can be read of a model that may have errors."""
+    reader = _Reader(texts, lambda name, text: salvage(text, partial(_parse_once, name)))
+    with reader.faults.collecting():
+        reader.include(path, Span(Source(str(path))))
     return tuple(reader.statements)
 
 
@@ -38,8 +47,9 @@ def standard_modules() -> dict[str, Path]:
 
 
 class _Reader:
-    def __init__(self, texts: Mapping[str, str]) -> None:
-        self.texts = texts
+    def __init__(self, texts: Mapping[Path, str], parser: Callable[[str, str], tuple[tree.Node, ...]]) -> None:
+        self.texts = {os.path.realpath(name): text for name, text in texts.items()}
+        self.parser = parser
         self.statements: list[tree.Node] = []
         self.faults = Faults()
         self.seen: set[str] = set()
@@ -56,7 +66,7 @@ class _Reader:
             raise error(asked_at, f"the model uses more than {limits.FILES} files", "merge some of them")
         self.seen.add(real)
         source = Source(str(path), self.texts[real]) if real in self.texts else read_source(path, asked_at)
-        statements = _parse_once(source.name, source.text)
+        statements = self.parser(source.name, source.text)
         self.open.append(real)
         for target in (target for use in statements if isinstance(use, tree.Use) for target in use.targets):
             with self.faults.collecting():

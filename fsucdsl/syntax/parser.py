@@ -11,22 +11,26 @@ from fsucdsl.base.errors import Faults, Source, Span, error
 from fsucdsl.base.files import shipped
 from fsucdsl.syntax import tree
 from fsucdsl.syntax.build import TreeBuilder
-from fsucdsl.syntax.mistakes import describe, masked, unbalanced
+from fsucdsl.syntax.comments import masked
+from fsucdsl.syntax.mistakes import describe, unbalanced
 
 _MOST_MISTAKES = 8
-_AWAITS_MORE = {"+", "-", "*", "/", "=", "+=", "<=", ">=", "==", "~", ","}
+# Each mistake costs another pass over the text, so a long file has fewer reported at a time.
+_CHARACTERS_REREAD = 200_000
+_OPERATORS = {"+", "-", "*", "/", "^", "=", "+=", "<", "<=", ">", ">=", "==", "!=", "~", ",", "..", ":"}
+_JOINING_WORDS = {"AND", "OR", "THEN", "ELSE", "WHERE"}
 
 
 class _JoinLines(PostLex):
     always_accept = ("_NEWLINE",)
 
     def process(self, stream: Iterator[Token]) -> Iterator[Token]:
-        depth, last = 0, ""
+        depth, awaits_more = 0, False
         for token in stream:
-            if token.type == "_NEWLINE" and (depth or last in _AWAITS_MORE):
+            if token.type == "_NEWLINE" and (depth or awaits_more):
                 continue
             depth += (token in ("(", "[")) - (token in (")", "]"))
-            last = token
+            awaits_more = token in _OPERATORS or token.type in _JOINING_WORDS
             yield token
 
 
@@ -43,7 +47,7 @@ def parse(source: Source) -> tuple[tree.Node, ...]:
     text = source.text
     if bracket := unbalanced(source):
         faults.found[bracket] = None
-    for _ in range(0 if bracket else _MOST_MISTAKES):
+    for _ in range(0 if bracket else min(_MOST_MISTAKES, 1 + _CHARACTERS_REREAD // (1 + len(text)))):
         try:
             parsed = lark_parser().parse(text)
         except UnexpectedInput as failure:
