@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import expm
 
 from fsucdsl.base.arrays import Floats
@@ -14,6 +15,8 @@ _PANEL = 1.2  # in time constants of the fastest motion that is still alive
 _FADING = 12.0  # a panel may be e times longer once a motion has decayed for this many of its time constants
 _DECAYED = 36.0  # time constants, after which nothing is left in double precision
 _NEGLIGIBLE = 1e-7  # of the fastest eigenvalue: rounding moves a double zero nearly this far
+_ROUNDING = 1e-11  # of the fastest eigenvalue: rounding moves a single zero less than this
+_CYCLE = 2 * np.pi
 _LEAST_DAMPING = 1e-4
 _FOR_EVER = 1e9  # seconds
 _PANELS_AT_ONCE = 48
@@ -29,11 +32,12 @@ def march(mode: Mode, duration: float) -> Iterator[Curve]:
     """The mode's coordinates, a few panels at a time, until the duration is passed or, if it is infinite, they rest."""
     poles = np.linalg.eigvals(mode.matrix[:-2, :-2]).astype(complex)
     poles = poles[poles != 0]
-    clear = poles[np.abs(poles) > _NEGLIGIBLE * np.abs(poles).max(initial=0.0)]
+    clear = _clear_of_zero(poles)
     damped = -clear.real > _LEAST_DAMPING * np.abs(clear)
     growth = clear.real[clear.real > _NEGLIGIBLE * np.abs(clear)].max(initial=0.0)
     blown_up = _DECAYED / growth if growth else np.inf
-    settled = max((_DECAYED / -clear.real[damped]).max(initial=0.0), (7 / np.abs(clear)).max(initial=0.0))
+    settled = max((_DECAYED / -clear.real[damped]).max(initial=0.0), (_CYCLE / np.abs(clear)).max(initial=0.0))
+    settled = min(settled, _FOR_EVER)
     most = _MOST_PANELS if damped.all() or (np.isfinite(duration) and not growth) else _MOST_UNDAMPED_PANELS
 
     stepper, peak = _Stepper(mode.matrix, poles), mode.magnitude
@@ -52,6 +56,14 @@ def march(mode: Mode, duration: float) -> Iterator[Curve]:
                 raise Divergence("never settles")
         if stepper.panels > most:
             raise Fault("never settles")
+
+
+def _clear_of_zero(poles: NDArray[np.complex128]) -> NDArray[np.complex128]:
+    """Rounding splits a double zero into two opposite poles, which tells it from a very slow decay."""
+    speeds = np.abs(poles)
+    fastest = speeds.max(initial=0.0)
+    paired = (np.abs(poles[:, None] + poles) < 0.1 * speeds).any(axis=0)
+    return np.extract((speeds > _NEGLIGIBLE * fastest) | (~paired & (-poles.real > _ROUNDING * fastest)), poles)
 
 
 def _rests(mode: Mode, curve: Curve, peak: Floats) -> bool:

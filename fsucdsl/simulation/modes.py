@@ -6,12 +6,13 @@ import numpy as np
 from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
-from fsucdsl.base.arrays import Floats, Ints
+from fsucdsl.base.arrays import Floats, Ints, sum_by
 from fsucdsl.simulation.reduction import Operator, project
 from fsucdsl.simulation.system import System, spread
 
 OFF, ON, SLIDING = 0, 1, 2
 _DENSE_STATES = 80
+_BALANCED = 1e-13
 _SINGULAR = 1e-13
 
 Terms = tuple[Ints, Ints, Floats]
@@ -52,6 +53,11 @@ def find_mode(system: System, positions: Ints, clocks: Floats, time: float, stat
     forced = solve(given)
     if not np.isfinite(forced).all():
         raise Singular
+    # Forces that balance but for rounding must not leave a drift.
+    rows, columns, weights = terms
+    gross = sum_by(rows, np.abs(weights * forced[columns, 1]), system.size)[roles.solved, None]
+    noise = _BALANCED * np.abs(solve(_placed(system, roles.solved, gross))[roles.rates, 0])
+    forced[roles.rates[np.abs(forced[roles.rates, 1]) < noise], 1] = 0.0
 
     basis, coordinates = _directions(system, terms, solve, forced[roles.rates])
     signals = np.hstack([solve(_placed(system, roles.states, basis)), forced])

@@ -197,3 +197,34 @@ def test_a_limit_is_judged_only_where_it_is_active():
     check = check_event(problem.events[0], schedule(problem))
     assert check.limits[0].excess == approx([np.nan, 1], nan_ok=True)
     assert check.holds.tolist() == [True, False]
+
+
+def test_forces_that_balance_but_for_rounding_leave_no_drift():
+    body = "state x: 1 = 0; 1 s * der(x) = 0.3 - 0.1 * step(1 s) - 0.2 * step(2 s); end: finally x <= 9"
+    assert outcome(body) == ({"end": approx(0.5)}, "")
+
+
+def test_a_very_slow_motion_is_followed_beside_a_very_fast_one():
+    values, fault = outcome("""
+        state fast: 1 = 0; 0.01 ms * der(fast) + fast = 1 + 0.001 * step(1000 h)
+        state slow: 1 = 0; 10 h * der(slow) + slow = fast
+        end: finally slow <= 9
+    """)
+    assert (values["end"], fault) == (approx(1.001, abs=1e-6), "")
+
+
+def test_two_free_masses_pushed_apart_keep_their_centre():
+    values, fault = outcome("""
+        state x: m = 0; state y: m = 0; state v: m/s = 0; state w: m/s = 0
+        der(x) = v; der(y) = w
+        let push = 1 N - 3 N/m * (x - y) - 2 N*s/m * (v - w)
+        0.3 kg * der(v) = push; 0.7 kg * der(w) = -push
+        end: finally x <= 9 m
+    """)
+    assert (values["end"], fault) == (approx(0.7 / 3), "")
+
+
+def test_an_algebraic_unknown_slides_along_a_jump():
+    # It follows the ramp to 0.1, waits there until the ramp reaches 1.1, and then is an eleventh of it.
+    body = "signal a: 1; a + 10 * stepped_deadband(a, 0.1) = 2 * ramp(0 s, 2 s); area: finally integral(a, 2 s) <= 9 s"
+    assert outcome(body) == ({"area": approx(0.005 + 0.1 + (4 - 1.21) / 22)}, "")
