@@ -2,7 +2,7 @@
 
 from fsucdsl.backends.solver import Budget, Solver
 from fsucdsl.reformulation.formulation import Formulation
-from fsucdsl.solving.cuts import search_with_cuts
+from fsucdsl.solving.cuts.rounds import search_with_cuts
 from fsucdsl.solving.direct import search_directly
 from fsucdsl.solving.search import Search
 from fsucdsl.solving.solution import Solution
