@@ -13,6 +13,11 @@ from fsucdsl.syntax.modules import read_statements
 _FRAMES_PER_LEVEL = 10
 
 
+def allow_deep_models() -> None:
+    """Checking and binding recurse along chains of definitions, whose depth the language itself limits."""
+    sys.setrecursionlimit(max(sys.getrecursionlimit(), _FRAMES_PER_LEVEL * limits.EXPRESSION_DEPTH))
+
+
 def load_problem(
     path: Path,
     settings: Sequence[str] = (),
@@ -20,6 +25,5 @@ def load_problem(
     texts: Mapping[Path, str] | None = None,
 ) -> Problem:
     """`settings` are like `--set`; `tables` stand in for table files and `texts` for `.fsuc` files."""
-    # Checking and binding recurse along chains of definitions, whose depth the language itself limits.
-    sys.setrecursionlimit(max(sys.getrecursionlimit(), _FRAMES_PER_LEVEL * limits.EXPRESSION_DEPTH))
+    allow_deep_models()
     return bind(check(read_statements(path, settings, texts), tables))

@@ -57,10 +57,11 @@ def inside(view: Evaluator, event: int) -> Evaluator:
     if view.event == event:
         return view
     trips = event_param(view, event, "trips")
-    if len(trips) > 1:
+    tripped = int(np.nan_to_num(trips[0], nan=-1))
+    if len(trips) > 1 or (tripped >= 0 and view.space.model.instance(tripped)[0].is_event):
         kind, position = view.space.model.instance(event)
-        raise error(kind.spans[position], "the unit that an event trips cannot differ by period", "name one unit")
-    return replace(view, event=event, trips=int(np.nan_to_num(trips[0], nan=-1)))
+        raise error(kind.spans[position], "an event trips one unit, the same in every period", "write 'trips = G1'")
+    return replace(view, event=event, trips=tripped)
 
 
 def event_param(view: Evaluator, event: int, name: str) -> Floats:

@@ -11,8 +11,20 @@ from fsucdsl.semantics.model import Binder, Local, Scope, Symbol
 from fsucdsl.semantics.values import FLAG, INTEGER, TEXT, Kind, Nature, ValueType, measured, reference
 from fsucdsl.syntax import tree
 
-BUILT_IN_NAMES = ("dt", "period", "periods", "true", "false", "inf", "self")
-_WORD_TYPES = {"binary": FLAG, "flag": FLAG, "integer": INTEGER, "text": TEXT, "unit": reference(None)}
+BUILT_IN_NAMES = {
+    "dt": "The length of a period.",
+    "period": "The number of this period, from 1.",
+    "periods": "The number of periods.",
+    "true": "A condition that holds.",
+    "false": "A condition that does not hold.",
+    "inf": "Infinity, in any unit: a bound that never binds.",
+    "self": "The instance at hand.",
+}
+EVENT_PARAMS = {
+    "enforced": "Whether the event's limits bind. If not, they are simulated and reported only.",
+    "trips": "The unit that this event takes out of the system.",
+}
+WORD_TYPES = {"binary": FLAG, "flag": FLAG, "integer": INTEGER, "text": TEXT, "unit": reference(None)}
 _SPELT_OUT = {
     **dict.fromkeys(("bool", "boolean"), "flag"),
     **dict.fromkeys(("real", "float", "number", "continuous"), "1"),
@@ -89,10 +101,13 @@ class Scopes:
         found = (self.symbols[scope].get(name) for scope in self.visible(context.scope))
         return next((symbol for symbol in found if symbol and symbol is not context.hidden), None)
 
-    def member(self, kind: Kind, name: tree.Name, context: Context) -> Symbol:
+    def members(self, kind: Kind, seen_from: Scope) -> dict[str, Symbol]:
         """During an event, a unit's members include what it declares for that event."""
-        during = self.by_place.get((kind.name, context.scope.event.name)) if context.scope.event else None
-        members = {**self.symbols[self.of_kind(kind)], **(self.symbols[during] if during else {})}
+        during = self.by_place.get((kind.name, seen_from.event.name)) if seen_from.event else None
+        return {**self.symbols[self.of_kind(kind)], **(self.symbols[during] if during else {})}
+
+    def member(self, kind: Kind, name: tree.Name, context: Context) -> Symbol:
+        members = self.members(kind, context.scope)
         if name.text not in members:
             remedy = did_you_mean(name.text, members, f"see its definition at {kind.span}")
             raise error(name.span, f"{kind.name} has no '{name.text}'", remedy)
@@ -117,11 +132,11 @@ class Scopes:
         """The type that stands after a declaration's colon."""
         if name.text in self.instances.kinds:
             return reference(self.instances.kinds[name.text])
-        if name.text in _WORD_TYPES:
-            return _WORD_TYPES[name.text]
+        if name.text in WORD_TYPES:
+            return WORD_TYPES[name.text]
         if name.text.isidentifier() and name.text not in unit_names():
             otherwise = "write a unit such as MW, binary, integer, flag or text; or define this type, or 'use' its file"
-            remedy = did_you_mean(name.text, [*_WORD_TYPES, *self.instances.kinds], otherwise)
+            remedy = did_you_mean(name.text, [*WORD_TYPES, *self.instances.kinds], otherwise)
             raise error(name.span, f"unknown unit or type '{name.text}'", _unit_meant(name.text) or remedy)
         return measured(self.unit(name, Context(self.top)))
 

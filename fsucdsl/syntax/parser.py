@@ -40,6 +40,10 @@ def lark_parser() -> Lark:
     return Lark(grammar, parser="lalr", postlex=_JoinLines(), propagate_positions=True, maybe_placeholders=True)
 
 
+def keywords() -> tuple[str, ...]:
+    return tuple(terminal.pattern.value for terminal in lark_parser().terminals if terminal.pattern.value.isalpha())
+
+
 def parse(source: Source) -> tuple[tree.Node, ...]:
     if len(source.text) > limits.MODEL_FILE_BYTES:
         raise error(Span(source), f"the file is over {limits.MODEL_FILE_BYTES:,} bytes", "move data into tables")

@@ -1,0 +1,22 @@
+"""`fsuc lsp`"""
+
+from importlib.util import find_spec
+from typing import Annotated
+
+import typer
+
+from fsucdsl.base.errors import Source, Span, error
+
+
+def lsp(
+    # Some clients add this flag unasked.
+    stdio: Annotated[bool, typer.Option("--stdio", hidden=True)] = True,
+) -> None:
+    """Serve an editor over standard input and output, by the Language Server Protocol."""
+    if find_spec("pygls") is None:
+        raise error(
+            Span(Source("fsuc lsp")), "the language server needs pygls", "install fsucdsl with its extra: fsucdsl[lsp]"
+        )
+    from fsucdsl.editing.server import serve
+
+    serve()
