@@ -1,12 +1,153 @@
-"""The paper's formulation: the spline coefficients are columns, and each product with a decision has big-M rows."""
+"""The paper's formulation: the spline coefficients are columns, and each product with a decision has big-M rows
+(Zhou, Jiang and Shen, "Frequency Stability-Constrained Unit Commitment: Tight Approximation using Bernstein
+Polynomials")."""
 
-from fsucdsl.base.errors import Diagnostic
+import numpy as np
+
+from fsucdsl.base.arrays import Flags, Ints
+from fsucdsl.base.errors import Diagnostic, Span
 from fsucdsl.binding.dynamics import Dynamics
+from fsucdsl.binding.labels import Labels
+from fsucdsl.binding.linear import Linear
+from fsucdsl.binding.program import Program
+from fsucdsl.discretisation.band import obstacle
+from fsucdsl.discretisation.bernstein import subdivision
+from fsucdsl.discretisation.choice import band_of, common_mesh
+from fsucdsl.discretisation.march import Discretisation
 from fsucdsl.discretisation.system import System
+from fsucdsl.reformulation.bigm_bounds import Envelope, Phase, Range, envelopes_of
+from fsucdsl.reformulation.bigm_cases import Trials, trials_of
+from fsucdsl.reformulation.bigm_products import Gains, Writer
+from fsucdsl.reformulation.bigm_splines import Trajectories, mapped
 from fsucdsl.reformulation.discrete import Expansions
 from fsucdsl.reformulation.exact import ExactRow
 from fsucdsl.reformulation.formulation import CompiledEvent, Unsuitable
 
+_DEGREE = 3
+_READ_BY: dict[Phase, tuple[str, ...]] = {
+    "first": ("always", "initially"),
+    "window": ("always",),
+    "steady": ("always", "finally"),
+}
+
 
 def add_bigm(expansions: Expansions, dynamics: Dynamics, system: System, exact: list[ExactRow]) -> CompiledEvent:
-    raise Unsuitable(Diagnostic(dynamics.span, "the bigm method is not available", "use --method table or cuts"))
+    program, writer = expansions.builder.program, Writer(expansions, system.dynamics)
+    _require_linear(system)
+    _require_bounds(system, program)
+    trials = trials_of(system, program, exact)
+    discretisation = _discretisation(system, program, trials)
+    envelopes = envelopes_of(system, program, discretisation, trials)
+    settled = _settled(system, exact)
+    wanted = {phase: _wanted(system, phase, settled) for phase in _READ_BY}
+    peaks = _peak_columns(writer, system, envelopes, np.any(list(wanted.values()), axis=0))
+    gains = Gains(writer, [own.choices for own in trials])
+    faithful = all(own.complete for own in trials) and bool(discretisation.band and discretisation.band.exact)
+    for phase, outputs in wanted.items():
+        if needed := {period: own for period, own in envelopes.items() if outputs[:, period].any()}:
+            trajectories = Trajectories(gains, system, discretisation, phase, needed)
+            _bound_outputs(trajectories, discretisation, peaks, outputs)
+            # The first instant's equations have no solution for a state that jumps.
+            faithful &= not (phase == "first" and trajectories.has_columns and any(e.sudden for e in needed.values()))
+    return CompiledEvent(dynamics, system, discretisation, _demands(writer, system, peaks, exact, settled), faithful)
+
+
+def _require_linear(system: System) -> None:
+    if signal := obstacle(system):
+        message = f"the bigm method needs equations that are linear beyond their dead bands, and '{signal.name}' is not"
+        if signal.kind in ("delay", "integral"):
+            message = f"the bigm method cannot have '{signal.name}' in a limit"
+        remedy = "solve with --method auto; for a file, use 'fsuc solve --export FILE'"
+        raise Unsuitable(Diagnostic(signal.span, message, remedy))
+
+
+def _require_bounds(system: System, program: Program) -> None:
+    parts = [*(feature.value for feature in system.features), *(demand.scale for demand in system.demands)]
+    for part in (part.terms(system.dynamics.enforced[part.row]) for part in parts):
+        for column in part.column[np.isinf(program.upper[part.column] - program.lower[part.column])][:1].tolist():
+            message = f"the bigm method needs bounds on {program.describe(column)}"
+            remedy = "give it both, like 'in 0 .. 100', or solve with --method cuts"
+            raise Unsuitable(Diagnostic(program.block_of(column).span, message, remedy))
+
+
+def _discretisation(system: System, program: Program, trials: list[Trials]) -> Discretisation:
+    band = band_of(system, program)
+    assert band is not None
+    periods = np.repeat(system.periods, [len(own.low) for own in trials])
+    probes = np.concatenate([*(own.high for own in trials), *((own.low + own.high) / 2 for own in trials)])
+    return common_mesh(system, band, np.tile(periods, 2), probes, _DEGREE)
+
+
+def _settled(system: System, exact: list[ExactRow]) -> Flags:
+    """As (demand, period): where an exact row holds the limit at its instant, or for `always` in the steady state."""
+    settled = np.zeros((len(system.demands), system.dynamics.periods), dtype=bool)
+    for row in exact:
+        settled[row.demand] |= row.found
+    return settled
+
+
+def _wanted(system: System, phase: Phase, settled: Flags) -> Flags:
+    """As (output, period): whether its values in this phase need rows."""
+    wanted = np.zeros((len(system.outputs), system.dynamics.periods), dtype=bool)
+    for demand, done in zip(system.demands, settled, strict=True):
+        if (when := demand.limit.when) in _READ_BY[phase]:
+            done = done & (when != "always" or phase == "steady")
+            wanted[demand.output] |= demand.enforced & np.isfinite(demand.rest.constant) & ~done
+    return wanted
+
+
+def _peak_columns(writer: Writer, system: System, envelopes: dict[int, Envelope], wanted: Flags) -> list[Linear]:
+    """For each output, by period."""
+    peaks = []
+    for output, flags in enumerate(wanted):
+        periods, (name, span) = np.flatnonzero(flags), _named(system, output)
+        ranges = [envelopes[period].peaks for period in periods.tolist()]
+        within = Range.joined([Range(own.low[output], own.high[output], own.size[output]) for own in ranges])
+        peaks.append(writer.columns(f"{name}.peak", span, periods, within).gathered(periods, len(flags)))
+    return peaks
+
+
+def _named(system: System, output: int) -> tuple[str, Span]:
+    """An output goes by the first limit on it."""
+    limit = next(demand.limit for demand in system.demands if demand.output == output)
+    return limit.name.removeprefix(f"{system.dynamics.name}."), limit.span
+
+
+def _bound_outputs(
+    trajectories: Trajectories, discretisation: Discretisation, peaks: list[Linear], wanted: Flags
+) -> None:
+    """The paper's J c <= peak."""
+    system, period = trajectories.system, trajectories.period
+    points = subdivision(trajectories.width - 1, discretisation.subdivisions or 0) if trajectories.width > 1 else None
+    for output in np.flatnonzero(wanted.any(axis=1)).tolist():
+        name, span = _named(system, output)
+        values = trajectories.value((system.outputs[output].value * wanted[output]).simplified(), name, span)
+        if points is not None:
+            values = mapped(np.broadcast_to(points, (len(period), *points.shape)), values)
+        at: Ints = np.repeat(period, len(values) // len(period))
+        kept = np.flatnonzero(wanted[output, at])
+        body = values.take(kept) - peaks[output].take(at[kept])
+        trajectories.writer.rows(f"{name}.{trajectories.phase}", span, at[kept], body, "<=")
+    trajectories.finish()
+
+
+def _demands(
+    writer: Writer, system: System, peaks: list[Linear], exact: list[ExactRow], settled: Flags
+) -> tuple[Linear, ...]:
+    horizon, demands = system.dynamics.periods, system.demands
+    by_row = [done & (demand.limit.when != "always") for demand, done in zip(demands, settled, strict=True)]
+    active = [own.enforced & np.isfinite(own.rest.constant) & ~done for own, done in zip(demands, by_row, strict=True)]
+    scales = Linear.stack([demand.scale * flags for demand, flags in zip(demands, active, strict=True)]).simplified()
+    scaled = writer.times("peak", system.dynamics.span, scales, Linear.stack([peaks[own.output] for own in demands]))
+    bodies = []
+    for demand, flags, part in zip(demands, active, scaled.chunks(horizon), strict=True):
+        limit, periods = demand.limit, np.flatnonzero(flags)
+        bodies.append((part + demand.rest).simplified())
+        body, labels = bodies[-1].take(periods) * (1 / limit.unit.scale), Labels.by_period(periods, horizon)
+        writer.expansions.builder.add_rows(limit.name, limit.span, labels, body, "<=")
+    # A limit that its exact row settles has no peak column, so a repair tightens that row.
+    for row in exact:
+        periods, unit = np.flatnonzero(by_row[row.demand]), demands[row.demand].limit.unit
+        own = (row.body * unit.scale - bodies[row.demand]).take(periods)
+        bodies[row.demand] = (bodies[row.demand] + own.gathered(periods, horizon)).simplified()
+    return tuple(bodies)
