@@ -8,6 +8,7 @@ import numpy as np
 from fsucdsl.base.errors import Faults, Span, error
 from fsucdsl.base.units import MONEY, Unit, usual_unit
 from fsucdsl.binding import elements, network, operations
+from fsucdsl.binding.chance import Chances
 from fsucdsl.binding.decisions import fix
 from fsucdsl.binding.dynamics import Dynamics
 from fsucdsl.binding.evaluator import Evaluator, Workspace, blaming, untimed_if_possible
@@ -17,7 +18,6 @@ from fsucdsl.binding.problem import LazyRows, Problem
 from fsucdsl.binding.requirements import check_requirement
 from fsucdsl.binding.sizes import check_sizes
 from fsucdsl.binding.symbols import inside, read, stored, views
-from fsucdsl.binding.uncertainty import ChanceRows, bind_chance, errors_of
 from fsucdsl.semantics import model
 from fsucdsl.semantics.model import Model, Rule
 
@@ -42,7 +42,7 @@ class _Binder:
         self.builder = self.root.space.builder
         self.faults = Faults()
         self.lazy: list[LazyRows] = []
-        self.chances: list[ChanceRows] = []
+        self.chances = Chances(self.root)
         self.events: list[Dynamics] = []
         self.currency: tuple[Unit, Span] | None = None
 
@@ -82,8 +82,8 @@ class _Binder:
                 lazy.excess(np.zeros(program.width))
         self.faults.raise_any()
         currency = self.currency[0] if self.currency else usual_unit(MONEY[0])
-        errors, chances = tuple(errors_of(self.root)), tuple(self.chances)
-        return Problem(self.model, program, tuple(self.lazy), errors, chances, tuple(self.events), currency)
+        uncertainty, chances = self.chances.finished(program)
+        return Problem(self.model, program, tuple(self.lazy), uncertainty, chances, tuple(self.events), currency)
 
     def bind_rule(self, view: Evaluator, rule: Rule) -> None:
         match rule:
@@ -93,8 +93,8 @@ class _Binder:
                 self.cost(view, rule)
             case model.Fixing():
                 untimed_if_possible(lambda timed: fix(view, rule, view.over(rule.scope, rule.domain, timed)))
-            case model.Chance():
-                self.chances += bind_chance(view, rule, self.name(view, rule))
+            case model.Chance() | model.Correlation():
+                self.chances.bind(view, rule, self.name(view, rule))
 
     def name(self, view: Evaluator, rule: Rule) -> str:
         if view.event is None:

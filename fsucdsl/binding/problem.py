@@ -6,11 +6,12 @@ import numpy as np
 
 from fsucdsl.base.arrays import Floats, Ints
 from fsucdsl.base.units import Unit
+from fsucdsl.binding.chance import ChanceRows
 from fsucdsl.binding.dynamics import Dynamics
 from fsucdsl.binding.evaluator import Evaluator, blaming
 from fsucdsl.binding.frames import Frame
 from fsucdsl.binding.program import Program, Rows, excess
-from fsucdsl.binding.uncertainty import ChanceRows, Errors
+from fsucdsl.binding.uncertainty import Uncertainty
 from fsucdsl.semantics.model import Constraint, Model
 
 
@@ -48,7 +49,7 @@ class Problem:
     model: Model
     program: Program
     lazy: tuple[LazyRows, ...]
-    errors: tuple[Errors, ...]
+    uncertainty: Uncertainty
     chances: tuple[ChanceRows, ...]
     events: tuple[Dynamics, ...]
     currency: Unit

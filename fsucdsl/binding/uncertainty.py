@@ -1,42 +1,89 @@
-"""Uncertain values and chance constraints, bound to data. Here a `Linear`'s signals are the uncertain values."""
+"""Uncertain values, bound to data. In a `Linear` outside events, the signals are their errors."""
+
+from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fsucdsl.base.arrays import Floats, Ints
+from fsucdsl.base.arrays import Flags, Floats, Ints
 from fsucdsl.base.errors import Span
-from fsucdsl.base.units import Unit
 from fsucdsl.binding.evaluator import Evaluator
 from fsucdsl.binding.frames import Frame
-from fsucdsl.binding.labels import Labels
-from fsucdsl.binding.linear import NO_COLUMN, Linear
-from fsucdsl.semantics.model import Chance, Expr, Symbol, Uncertain
+from fsucdsl.binding.linear import Linear
+from fsucdsl.semantics.model import Expr, Samples, Symbol, Uncertain
+from fsucdsl.semantics.values import Kind
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    """In the sample with `numbers[k]`, entry i's error is its scale times `table[rows[i], k]`."""
+
+    numbers: Ints
+    table: Floats
+    rows: Ints
 
 
 @dataclass(frozen=True, eq=False)
 class Errors:
-    """How the entries of one `uncertain` declaration depart from their means. They are signals `start` onwards."""
+    """How the entries of one `uncertain` declaration depart from their centres. They are signals `start` onwards.
+
+    `scale` is the standard deviation, or with `draws`, what multiplies the table's values.
+    """
 
     name: str
     span: Span
-    labels: Labels
     start: int
     family: str
-    deviation: Floats
+    scale: Floats
     radius: Floats
+    draws: Draws | None = None
+
+    @property
+    def signals(self) -> slice:
+        return slice(self.start, self.start + len(self.scale))
 
 
 @dataclass(frozen=True, eq=False)
-class ChanceRows:
-    """Each entry of `body`, in base units, may exceed zero with a probability of at most its `risk`."""
+class Uncertainty:
+    """All uncertain values. Each array has an entry for each signal; signal 0 stands for none.
 
-    name: str
-    span: Span
-    labels: Labels
-    body: Linear
-    risk: Floats
-    unit: Unit
+    `root` times its transpose is the correlation matrix. Without one, nothing is correlated.
+    """
+
+    errors: tuple[Errors, ...] = ()
+    root: csr_array | None = None
+
+    @cached_property
+    def scale(self) -> Floats:
+        return np.concatenate([[0.0], *(errors.scale for errors in self.errors)])
+
+    @cached_property
+    def radius(self) -> Floats:
+        return np.concatenate([[0.0], *(errors.radius for errors in self.errors)])
+
+    @cached_property
+    def has_moments_only(self) -> Flags:
+        return self._each([errors.family == "moments" for errors in self.errors]) > 0
+
+    @cached_property
+    def sample_sets(self) -> list[tuple[int, ...]]:
+        """The distinct lists of sample numbers. Values with the same list are drawn together."""
+        return list(dict.fromkeys(tuple(errors.draws.numbers.tolist()) for errors in self.errors if errors.draws))
+
+    @cached_property
+    def sample_set(self) -> Ints:
+        """A position in `sample_sets`, counted from 1, or 0 for a value that has no samples."""
+        sets = self.sample_sets
+        return self._each([sets.index(tuple(e.draws.numbers.tolist())) + 1 if e.draws else 0 for e in self.errors])
+
+    def _each(self, values: list[int]) -> Ints:
+        return np.repeat([0, *values], [1, *(len(errors.scale) for errors in self.errors)]).astype(np.int64)
 
 
 def errors_of(view: Evaluator) -> list[Errors]:
@@ -47,40 +94,25 @@ def errors_of(view: Evaluator) -> list[Errors]:
 def declare_uncertain(view: Evaluator, symbol: Symbol, uncertain: Uncertain, own: Frame) -> Linear:
     frame, declared = own.over_periods(view.horizon)[0], errors_of(view)
 
-    def spread(expr: Expr | None) -> Floats:
+    def numbers(expr: Expr | None, signed: bool = False) -> Floats:
         if expr is None:
             return np.zeros(frame.size)
         values = view.numbers(expr, frame)
-        view.refuse(~np.isfinite(values) | (values < 0), frame, expr.span, "this cannot be negative", "check its data")
+        view.refuse(np.isinf(values), frame, expr.span, "this cannot be infinite", "check its data")
+        view.refuse((values < 0) & (not signed), frame, expr.span, "this cannot be negative", "check its data")
         return values
 
-    start = 1 + sum(block.labels.size for block in declared)
-    labels, spreads = frame.labels(view.horizon), (spread(uncertain.deviation), spread(uncertain.radius))
-    declared.append(Errors(symbol.qualified, symbol.span, labels, start, uncertain.family, *spreads))
-    return Linear.of_signals(start + np.arange(frame.size)) + view.numbers(uncertain.mean, frame)
-
-
-def bind_chance(view: Evaluator, rule: Chance, name: str) -> list[ChanceRows]:
-    """A joint constraint splits its risk equally among its inequalities."""
-    frame = view.over(rule.scope, rule.domain, timed=True)
-    risk = 1.0 - view.numbers(rule.level, frame)
-    impossible = (risk <= 0) | (risk >= 1)
-    view.refuse(
-        impossible, frame, rule.level.span, "a probability here lies strictly between 0 and 1", "check the risk"
+    draws = _draws(uncertain.samples, frame) if uncertain.samples else None
+    centre, scale = numbers(uncertain.mean, signed=True), numbers(uncertain.deviation, signed=draws is not None)
+    start = 1 + sum(len(errors.scale) for errors in declared)
+    declared.append(
+        Errors(symbol.qualified, symbol.span, start, uncertain.family, scale, numbers(uncertain.radius), draws)
     )
-    parts: list[tuple[Frame, Ints, Linear, Unit]] = []
-    for domain, expr in rule.bodies:
-        inner, origin = view.expand(domain.binders, frame)
-        points = view.selected(domain.where, inner)
-        inner = inner.take(points)
-        body = view.defined(expr, inner).simplified()
-        scaled = np.isin(np.arange(inner.size), body.row[(body.signal > 0) & (body.column != NO_COLUMN)])
-        remedy = "it is not linear: multiply uncertain values by data only"
-        view.refuse(scaled, inner, expr.span, "a decision multiplies an uncertain value", remedy)
-        parts.append((inner, origin[points], body, expr.type.unit))
-    shares = np.bincount(np.concatenate([origin for _, origin, _, _ in parts]), minlength=frame.size)
-    names = [name] if len(parts) == 1 else [f"{name}.{number + 1}" for number in range(len(parts))]
-    return [
-        ChanceRows(own, rule.span, inner.labels(view.horizon), body, risk[origin] / shares[origin], unit)
-        for own, (inner, origin, body, unit) in zip(names, parts, strict=True)
-    ]
+    return Linear.of_signals(start + np.arange(frame.size)) + centre
+
+
+def _draws(samples: Samples, frame: Frame) -> Draws:
+    instances, periods, count = samples.values.shape
+    owners = (keys - binder.over.first for binder, keys in frame.keys.items() if isinstance(binder.over, Kind))
+    rows = (next(owners) if instances > 1 else 0) * periods + frame.periods % periods
+    return Draws(samples.numbers, samples.values.reshape(-1, count), rows)

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from fsucdsl.base.errors import Source, Span, error
 from fsucdsl.cli.options import AsJson, ModelFile, Settings
 
 
@@ -13,10 +14,30 @@ def simulate(
     schedule: Annotated[Path, typer.Option(metavar="DIR", help="A result folder, a result.json or a values.csv.")],
     settings: Settings = None,
     as_json: AsJson = False,
+    samples: Annotated[int | None, typer.Option(metavar="N", help="Try the chance constraints on N draws.")] = None,
+    seed: Annotated[int | None, typer.Option(metavar="S", help="The seed of the draws. Default 0.")] = None,
+    shortfall_price: Annotated[
+        str | None, typer.Option(metavar="PRICE", help='What a shortfall costs. Default "40 USD/MWh".')
+    ] = None,
 ) -> None:
-    """Check a schedule against a model's events, without solving."""
+    """Check a schedule against a model's events, and against random draws, without solving."""
     from fsucdsl.cli.output import deliver
     from fsucdsl.loading import load_problem
     from fsucdsl.pipeline import simulate_problem
 
-    deliver(simulate_problem(load_problem(model, settings or ()), schedule), None, as_json)
+    for option, value in (("--seed", seed), ("--shortfall-price", shortfall_price)):
+        if samples is None and value is not None:
+            raise error(Span(Source(option)), "this has no effect without samples", "add --samples 1000")
+    problem = load_problem(model, settings or ())
+    document = simulate_problem(problem, schedule)
+    if samples is None:
+        return deliver(document, None, as_json)
+    from fsucdsl.studies.sampling import sample
+    from fsucdsl.studies.sampling_summary import sampling_summary
+
+    sampling = sample(problem, schedule, samples, seed or 0, shortfall_price)
+    try:
+        deliver({**document, "sampling": sampling}, None, as_json)
+    finally:
+        if not as_json:
+            print(f"\n{sampling_summary(sampling)}")

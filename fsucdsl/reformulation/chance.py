@@ -1,15 +1,25 @@
-"""Chance constraints as linear rows: the mean, plus a safety factor times the standard deviation."""
+"""Chance constraints as linear rows: the centre, plus a margin that covers the errors at the risk asked for."""
+
+from __future__ import annotations
 
 from functools import cache
 from statistics import NormalDist
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fsucdsl.base.arrays import sum_by
+from fsucdsl.base.arrays import Floats, Ints, sum_by
+from fsucdsl.binding.chance import Inequalities, rank_of_quantile
+from fsucdsl.binding.linear import Linear
 from fsucdsl.binding.problem import Problem
 from fsucdsl.binding.program import Builder
+from fsucdsl.binding.uncertainty import Uncertainty
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 _NORMAL = NormalDist()
+_NUMBERS_AT_ONCE = 1_000_000
 
 
 @cache
@@ -26,21 +36,64 @@ def safety_factor(risk: float, radius: float) -> float:
     factor = max(quantile, 0.0) + (radius + 1.0) / risk
     for _ in range(200):
         slope = risk - _NORMAL.cdf(-factor)
-        correction = (factor * slope + _NORMAL.pdf(factor) - _NORMAL.pdf(quantile) - radius) / slope
-        factor -= correction
-        if correction < 1e-13 * abs(factor):
+        surplus = factor * slope + _NORMAL.pdf(factor) - _NORMAL.pdf(quantile) - radius
+        if slope <= 0 or surplus <= 1e-13 * slope * abs(factor):
             break
+        factor -= surplus / slope
     return factor
 
 
 def add_chance_rows(builder: Builder, problem: Problem) -> None:
-    deviation = np.concatenate([[0.0], *(errors.deviation for errors in problem.errors)])
-    radius = np.concatenate([[0.0], *(errors.radius for errors in problem.errors)])
     for chance in problem.chances:
-        terms, size = chance.body.signal_part(), len(chance.body)
-        spread = np.sqrt(sum_by(terms.row, (terms.coefficient * deviation[terms.signal]) ** 2, size))
-        widest = np.zeros(size)
-        np.maximum.at(widest, terms.row, radius[terms.signal])
-        factors = np.array([safety_factor(*pair) for pair in zip(chance.risk.tolist(), widest.tolist(), strict=True)])
-        body = (chance.body.static_part() + factors * spread) * (1.0 / chance.unit.scale)
-        builder.add_rows(chance.name, chance.span, chance.labels, body, "<=", unit=chance.unit, declared=True)
+        for part in chance.parts:
+            margin = _distribution_margin(part, problem.uncertainty) + _sample_margin(part, problem.uncertainty)
+            body = (part.body.static_part() + part.size * margin) * (1.0 / part.unit.scale)
+            builder.add_rows(part.name, chance.span, part.labels, body, "<=", unit=part.unit, declared=True)
+
+
+def weights(terms: Linear, uncertainty: Uncertainty) -> csr_array:
+    """By entry and signal: the coefficient times the error's scale."""
+    from scipy.sparse import csr_array
+
+    shape = len(terms), len(uncertainty.scale)
+    return csr_array((terms.coefficient * uncertainty.scale[terms.signal], (terms.row, terms.signal)), shape)
+
+
+def sampled_errors(matrix: csr_array, uncertainty: Uncertainty, sample_set: int, positions: Ints) -> Floats:
+    """What one set's values add to each entry of `weights`, in the samples at some positions."""
+    total = np.zeros((matrix.shape[0], len(positions)))
+    for errors in uncertainty.errors:
+        if errors.draws and len(errors.scale) and uncertainty.sample_set[errors.start] == sample_set:
+            own = matrix[:, errors.signals]
+            used = np.unique(own.indices)
+            total += own[:, used] @ errors.draws.table[np.ix_(errors.draws.rows[used], positions)]
+    return total
+
+
+def _distribution_margin(part: Inequalities, uncertainty: Uncertainty) -> Floats:
+    terms = part.exposure.terms(uncertainty.sample_set[part.exposure.signal] == 0)
+    size, spreads = len(terms), np.abs(terms.coefficient) * uncertainty.scale[terms.signal]
+    if uncertainty.root is None:
+        deviation = np.sqrt(sum_by(terms.row, spreads**2, size))
+    else:
+        deviation = np.sqrt((weights(terms, uncertainty) @ uncertainty.root).power(2).sum(axis=1))
+    # At worst every term's distribution is moved the same way, so the radii add up whatever the correlation.
+    shift = sum_by(terms.row, spreads * uncertainty.radius[terms.signal], size)
+    spread_out = deviation > 1e-12 * shift
+    radius = np.divide(shift, deviation, out=np.zeros(size), where=spread_out)
+    cases, case = np.unique(np.stack([part.risk, radius], axis=1), axis=0, return_inverse=True)
+    factor = np.array([safety_factor(*pair) for pair in cases.tolist()])[case.ravel()]
+    moments_only = np.isin(np.arange(size), terms.row[uncertainty.has_moments_only[terms.signal]])
+    cantelli = np.sqrt((1 - part.risk) / part.risk)
+    return np.where(spread_out, np.where(moments_only, cantelli, factor) * deviation, shift / part.risk)
+
+
+def _sample_margin(part: Inequalities, uncertainty: Uncertainty) -> Floats:
+    terms, margin = part.exposure, np.zeros(len(part.exposure))
+    for number, samples in enumerate(uncertainty.sample_sets, 1):
+        rows, count = np.unique(terms.row[uncertainty.sample_set[terms.signal] == number]), len(samples)
+        matrix, length = weights(terms, uncertainty), max(1, _NUMBERS_AT_ONCE // count)
+        for own in (rows[start : start + length] for start in range(0, len(rows), length)):
+            ordered = np.sort(sampled_errors(matrix[own], uncertainty, number, np.arange(count)), axis=1)
+            margin[own] = ordered[np.arange(len(own)), count - rank_of_quantile(part.risk[own], count)]
+    return margin

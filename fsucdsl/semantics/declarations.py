@@ -84,7 +84,7 @@ class Declarations:
             case tree.Trajectory():
                 return self._trajectory(node, domain, context)
             case tree.Uncertain():
-                return check_uncertain(self.expressions, node, self._quantity(node.measure), domain, context)
+                return check_uncertain(self.assignments, node, self._quantity(node.measure), domain, context)
         raise AssertionError(f"{node} has no value")
 
     def _quantity(self, measure: tree.Name) -> ValueType:

@@ -166,13 +166,25 @@ class Trajectory(Definition):
 
 
 @dataclass(frozen=True, eq=False)
+class Samples:
+    """`values` is by instance (or one for all), period (or one for all) and sample. Each sample has a number."""
+
+    numbers: Ints
+    values: Floats
+
+
+@dataclass(frozen=True, eq=False)
 class Uncertain(Definition):
-    """`radius` is that of a Wasserstein ball around the distribution, in standard deviations."""
+    """`radius` is that of a Wasserstein ball around the distribution, in standard deviations.
+
+    With `samples`, the value is `mean` plus `deviation` times a sample.
+    """
 
     family: str
     mean: Expr
     deviation: Expr
     radius: Expr | None
+    samples: Samples | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -225,8 +237,8 @@ class Fixing(Rule):
 
 @dataclass(frozen=True, eq=False)
 class Correlation(Rule):
-    first: Read
-    second: Read
+    first: Expr
+    second: Expr
     value: Expr
 
 

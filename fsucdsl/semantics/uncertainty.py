@@ -1,20 +1,27 @@
-"""Checks uncertain values and the chance constraints on them."""
+"""Checks uncertain values, their correlations and the chance constraints on them."""
 
 from dataclasses import replace
 
 from fsucdsl.base.errors import did_you_mean, error
 from fsucdsl.semantics import typing_rules as rules
+from fsucdsl.semantics.assignments import Assignments
 from fsucdsl.semantics.expressions import Expressions, over_types
-from fsucdsl.semantics.model import Definition, Domain, Expr, Uncertain
+from fsucdsl.semantics.model import Apply, Definition, Domain, Expr, Read, Samples, Uncertain
+from fsucdsl.semantics.samples import read_samples
 from fsucdsl.semantics.scopes import Context
-from fsucdsl.semantics.values import PURE, Nature, ValueType
+from fsucdsl.semantics.values import PURE, Kind, Nature, ValueType
 from fsucdsl.syntax import tree
 
-_DISTRIBUTIONS = {"normal": "normal(mean, deviation)"}
+_DISTRIBUTIONS = {
+    "normal": "normal(mean, deviation)",
+    "moments": "moments(mean, deviation)",
+    "samples": 'samples("table.csv")',
+}
+_SAMPLE_OPTIONS = ("around", "scale", "column")
 
 
 def check_uncertain(
-    expressions: Expressions, node: tree.Uncertain, declared: ValueType, domain: Domain, context: Context
+    assignments: Assignments, node: tree.Uncertain, declared: ValueType, domain: Domain, context: Context
 ) -> Definition:
     def arguments(call: tree.Call, usages: dict[str, str], wanted: ValueType) -> list[Expr]:
         name = call.function.text
@@ -23,11 +30,61 @@ def check_uncertain(
             raise error(call.function.span, f"'{name}' is not known here", remedy)
         if len(call.arguments) != usages[name].count(",") + 1 or call.keywords or call.clauses != tree.Clauses():
             raise error(call.span, f"wrong arguments for '{name}'", f"write {usages[name]}")
-        return [expressions.data(item, context, wanted, f"an argument of '{name}'") for item in call.arguments]
+        role = f"an argument of '{name}'"
+        return [assignments.expressions.data(item, context, wanted, role) for item in call.arguments]
 
+    family = node.distribution.function.text
+    if node.ambiguity and family in _DISTRIBUTIONS and family != "normal":
+        raise error(node.ambiguity.span, f"'within' goes with 'normal', not with '{family}'", "remove it")
+    if family == "samples":
+        return _sampled(assignments, node, declared, domain, context)
     mean, deviation = arguments(node.distribution, _DISTRIBUTIONS, declared)
     radius = arguments(node.ambiguity, {"wasserstein": "wasserstein(radius)"}, PURE)[0] if node.ambiguity else None
-    return Uncertain(declared, Nature.UNCERTAIN, domain, node.distribution.function.text, mean, deviation, radius)
+    return Uncertain(declared, Nature.UNCERTAIN, domain, family, mean, deviation, radius)
+
+
+def _sampled(
+    assignments: Assignments, node: tree.Uncertain, declared: ValueType, domain: Domain, context: Context
+) -> Uncertain:
+    """The value is `around` plus `scale` times the table's, which with a scale is a pure number."""
+    expressions, call = assignments.expressions, node.distribution
+    path, options = call.arguments[0] if len(call.arguments) == 1 else None, _sample_options(call)
+    column = options.get("column", tree.Text(node.span, node.name))
+    if not isinstance(path, tree.Text) or not isinstance(column, tree.Text) or call.clauses != tree.Clauses():
+        remedy = 'write samples("table.csv"), or samples("table.csv", around = forecast, column = "error")'
+        raise error(call.span, "wrong arguments for 'samples'", remedy)
+    around, scale = (
+        expressions.data(options[name], context, declared, f"'{name}'")
+        if name in options
+        else rules.constant(call.span, default)
+        for name, default in (("around", 0.0), ("scale", 1.0))
+    )
+    names = next((binder.over.instances for binder in domain.binders if isinstance(binder.over, Kind)), None)
+    unit, horizon = (PURE if "scale" in options else declared).unit, expressions.horizon
+    table = assignments.tables.open(path)
+    samples = Samples(*read_samples(table, column.text, unit, horizon.periods, horizon.seconds, names, call.span))
+    return Uncertain(declared, Nature.UNCERTAIN, domain, "samples", around, scale, None, samples)
+
+
+def _sample_options(call: tree.Call) -> dict[str, tree.Expression]:
+    options: dict[str, tree.Expression] = {}
+    for keyword, value in call.keywords:
+        if keyword.text not in _SAMPLE_OPTIONS or keyword.text in options:
+            others = [name for name in _SAMPLE_OPTIONS if name not in options]
+            remedy = did_you_mean(keyword.text, others, f"give each of {', '.join(_SAMPLE_OPTIONS)} at most once")
+            raise error(keyword.span, f"'samples' has no further option '{keyword.text}'", remedy)
+        options[keyword.text] = value
+    return options
+
+
+def check_correlated(expressions: Expressions, node: tree.Expression, context: Context) -> Expr:
+    """One side of `correlate`: an uncertain value, in this period or another."""
+    side = inner = expressions.check(node, context)
+    while isinstance(inner, Apply) and inner.operation in ("previous", "next", "at"):
+        inner = inner.arguments[0]
+    if not isinstance(inner, Read) or not isinstance(expressions.define(inner.symbol), Uncertain):
+        raise error(node.span, "this is not uncertain", "name a value declared 'uncertain', or previous(x) of one")
+    return side
 
 
 def is_chance(relation: tree.Chain) -> bool:
