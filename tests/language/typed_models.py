@@ -215,9 +215,26 @@ class Writer:
             return self.over(lambda: self.pick(*options))
         return self.pick(*options) + self.maybe(lambda: f" where {self.condition()}", 0.2)
 
+    def risk(self):
+        first, second = self.fresh("u"), self.fresh("u")
+        lines = [
+            f"uncertain {name}: MW ~ normal({self.value('MW', 'data', 1)}, {self.leaf('MW', 'data')})"
+            + self.maybe(f" within wasserstein({self.leaf('1', 'data')})")
+            for name in (first, second)
+        ]
+        both = self.maybe(f" and {second} >= {self.leaf('MW', 'free')}")
+        scaled = self.pick(
+            first, f"{first} + {second}", f"previous({first}, 0)", f"{self.leaf('1', 'discrete')} * {first}"
+        )
+        level = self.pick("90 %", "90 %", self.leaf("1", "data"))
+        lines.append(f"chance({self.value('MW', 'free', 1)} <= {scaled}{both}) >= {level}")
+        lines.append(self.maybe(f"correlate {first}, {second} by {self.pick('0.5', self.leaf('1', 'data'))}"))
+        return "\n".join(lines)
+
     def block(self, in_event=False, most=3):
         lines = [self.declaration(in_event) for _ in range(self.random.randint(1, most))]
-        return "\n".join(lines + [self.rule(in_event) for _ in range(self.random.randint(0, 2))])
+        lines += [self.rule(in_event) for _ in range(self.random.randint(0, 2))]
+        return "\n".join([*lines, self.maybe(self.risk, 0.1)])
 
     def unit(self, name, event):
         saved = list(self.names), list(self.pools), list(self.optional)
