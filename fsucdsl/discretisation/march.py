@@ -8,10 +8,14 @@ from fsucdsl.base.arrays import Flags, Floats, Ints
 from fsucdsl.discretisation.band import BandStart
 from fsucdsl.discretisation.bernstein import Scheme, basis, left_part, projection_error
 from fsucdsl.discretisation.segment import FOREVER, INSTANT, Cases
+from fsucdsl.discretisation.swings import Swings
 from fsucdsl.discretisation.system import System
 
 ACCURACY = 1e-6
 _MOST_STEPS = 2000
+# Most cases have settled by then, and are spared the search for lasting swings.
+_STEPS_BEFORE_SUSPICION = 50
+_MOST_SWITCHES_OF_A_JUMP = 200
 _LONGEST_TIME = 1e9
 _RUNAWAY = 1e40
 _SAMPLES = np.linspace(0.0, 1.0, 17)
@@ -83,6 +87,9 @@ class _Walk:
         self.settled = np.zeros(size, dtype=bool)
         self.next_length, self.stalls = np.ones(size), np.zeros(size, dtype=np.int64)
         self.size = np.abs(everyone.states)
+        self.switches = np.zeros(everyone.active.shape, dtype=np.int64)
+        self.just_switched = np.zeros_like(everyone.active)
+        self.swings = Swings(everyone.states.shape)
         self.boundaries = np.append(np.cumsum(discretisation.segments or ()), np.inf)
         self.segments: list[tuple[Ints, Floats, Floats, Floats]] = []
 
@@ -107,15 +114,31 @@ class _Walk:
         cases.states[moved] = ends[moved]
         cases.time[moved] += (length * reach)[moved]
         flips, fires = np.split(crossed, 2, axis=1)
-        cases.active ^= flips
+        self._switch(flips, accepted & (reach > ACCURACY), signals)
         cases.origin = np.where(fires, cases.time[:, None], cases.origin)
         self.stalls = np.where(moved, 0, self.stalls + accepted)
         done = moved & quiet & ~crossed.any(axis=1) if adaptive else np.isinf(self._next_boundary())
         lost = (
             ~np.isfinite(signals).all(axis=(1, 2)) | (self.size > _RUNAWAY).any(axis=1) | (cases.time > _LONGEST_TIME)
         )
+        lost |= (self.switches > _MOST_SWITCHES_OF_A_JUMP).any(axis=1)
+        if adaptive and len(self.segments) > _STEPS_BEFORE_SUSPICION:
+            rates = signals[moved][:, system.rates] @ basis(scheme.degree, _SAMPLES).T
+            noise = (100 * ACCURACY * self.size / length[:, None])[moved]
+            lost[moved] |= self.swings.persist(self.who[moved], rates, noise) & np.isinf(stop[moved])
         if (done | lost).any():
             self._retire(done & ~lost, lost)
+
+    def _switch(self, flips: Flags, moved: Flags, signals: Floats) -> None:
+        """A jump that is sent straight back across its corner slides along it, until its value leaves 0 to 1."""
+        cases = self.cases
+        jumps = flips & cases.of_kind("jump")
+        leaving = jumps & cases.sliding
+        entering = jumps & ~cases.sliding & self.just_switched & ~moved[:, None]
+        cases.active = np.where(leaving, signals[:, cases.system.elements, -1] > 0.5, cases.active ^ flips) & ~entering
+        cases.sliding ^= leaving | entering
+        self.just_switched = jumps | (self.just_switched & ~moved[:, None])
+        self.switches += jumps
 
     def _next_boundary(self) -> Floats:
         return self.boundaries[np.searchsorted(self.boundaries, self.cases.time * (1 + 1e-10), side="right")]
@@ -144,6 +167,10 @@ class _Walk:
         beyond = (
             values * np.concatenate([np.where(cases.active, -1.0, 1.0), np.ones(cases.active.shape)], axis=1)[..., None]
         )
+        if cases.sliding.any():
+            case, jump = np.nonzero(cases.sliding)
+            level = signals[case, np.array(cases.system.elements)[jump]]
+            beyond[case, jump], noise[case, jump] = _nearer_edge(level), ACCURACY
         # The first sample is skipped: a projected spline starts near the corner just crossed, not on it.
         wrong = (beyond @ basis(degree, _SAMPLES[1:]).T > noise) & watching[..., None]
         at = np.full(watching.shape, np.inf)
@@ -157,9 +184,17 @@ class _Walk:
         who, cases, going = self.who[done], self.cases, ~(done | lost)
         self.settled[who] = True
         self.everyone.states[who], self.everyone.active[who] = cases.states[done], cases.active[done]
-        self.everyone.origin[who] = cases.origin[done]
+        self.everyone.origin[who], self.everyone.sliding[who] = cases.origin[done], cases.sliding[done]
+        self.switches, self.just_switched = self.switches[going], self.just_switched[going]
         self.who, self.cases, self.size = self.who[going], cases.take(going), self.size[going]
         self.next_length, self.stalls = self.next_length[going], self.stalls[going]
+
+
+def _nearer_edge(level: Floats) -> Floats:
+    """How far each polynomial is above 1 or below 0, whichever it passes first."""
+    samples = level @ basis(level.shape[1] - 1, _SAMPLES[1:]).T
+    first_outside = samples[np.arange(len(level)), (np.abs(samples - 0.5) > 0.5 + ACCURACY).argmax(axis=1)]
+    return np.where(first_outside[:, None] > 0.5, level - 1.0, -level)
 
 
 def _root(coefficients: Floats, low: Floats, high: Floats) -> Floats:

@@ -18,7 +18,8 @@ _SAME_TIME = 1e-12
 @dataclass
 class Cases:
     """A batch on its way through time. `active` says which hinges and jumps are past their corner; `origin` says when
-    each element's clock read zero, and is infinite until its trigger fires."""
+    each element's clock read zero, and is infinite until its trigger fires. A jump that is pushed back from both sides
+    is `sliding`: it takes whatever value holds its argument at zero."""
 
     system: System
     matrices: Floats
@@ -28,6 +29,7 @@ class Cases:
     states: Floats
     active: Flags
     origin: Floats
+    sliding: Flags
 
     @staticmethod
     def at_rest(system: System, periods: Ints, features: Floats) -> "Cases":
@@ -37,10 +39,11 @@ class Cases:
         start, end = times.reshape(len(elements), 2, len(never))[:, :, periods].transpose(1, 2, 0)
         origin = np.tile([np.inf if element.trigger is not None else 0.0 for element in elements], (size, 1))
         states, active = np.zeros((size, len(system.states))), np.zeros((size, len(elements)), dtype=bool)
-        return Cases(system, system.matrices(periods, features), start, end, np.zeros(size), states, active, origin)
+        matrices = system.matrices(periods, features)
+        return Cases(system, matrices, start, end, np.zeros(size), states, active, origin, np.zeros_like(active))
 
     def take(self, which: Flags | Ints) -> "Cases":
-        arrays = self.matrices, self.start, self.end, self.time, self.states, self.active, self.origin
+        arrays = self.matrices, self.start, self.end, self.time, self.states, self.active, self.origin, self.sliding
         return Cases(self.system, *(array[which] for array in arrays))  # type: ignore[arg-type]
 
     def of_kind(self, *kinds: str) -> Flags:
@@ -62,6 +65,8 @@ class Cases:
         passing = np.where(self.of_kind("gate"), started, self.active & self.of_kind("hinge"))
         rows[:, system.argument_rows] *= -1.0 * passing[..., None]
         rows[:, np.arange(count)[system.argument_rows], system.elements] += 1.0
+        if self.sliding.any():
+            rows[:, system.argument_rows][self.sliding] = self._held_arguments()
         known = -(rows[:, :, 0] + (rows[:, :, system.states] @ self.states[..., None])[..., 0])
         given = np.repeat(known[..., None], scheme.degree + 1, axis=2)
         given[:, system.argument_rows] += self._levels(started, length[:, None] * np.linspace(0, 1, scheme.degree + 1))
@@ -74,6 +79,14 @@ class Cases:
         moved = length[:, None, None] * (unknowns[:, :states] @ scheme.integral.T)
         signals[:, system.states] = self.states[..., None] + moved
         return signals
+
+    def _held_arguments(self) -> Floats:
+        """The equation of each sliding jump: its argument's rate is zero or, if it has no rate, the argument itself."""
+        system = self.system
+        arguments = self.matrices[:, system.argument_rows][self.sliding]
+        rates = np.zeros_like(arguments)
+        rates[:, system.rates] = arguments[:, system.states]
+        return np.where(arguments[:, system.unknowns].any(axis=1, keepdims=True), arguments, rates)
 
     def _levels(self, started: Flags, offsets: Floats) -> Floats:
         """The values of the jumps and timers. No breakpoint lies inside a segment, so each is a straight line."""
@@ -91,7 +104,7 @@ class Cases:
             values, noise = (part[..., 0] for part in self.guards(signals))
             arguments, triggers = np.split(values, 2, axis=1)
             clear = np.abs(arguments) > noise[:, : len(corners)]
-            flips = corners & clear & (self.active != (arguments > 0))
+            flips = corners & clear & (self.active != (arguments > 0)) & ~self.sliding
             fires = np.isinf(self.origin) & (triggers >= 0) & ~flips.any(axis=1, keepdims=True)
             if not switching or not (flips | fires).any():
                 break
