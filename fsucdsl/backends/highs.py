@@ -16,6 +16,7 @@ from fsucdsl.binding.program import Program
 THREAD_NAME = "HiGHS"
 # HiGHS looks at the clock and at interrupts only now and then. After this long it is left behind.
 _PATIENCE = 1.5
+_DEVEX = 1
 _Status = highspy.HighsModelStatus
 _BASIC, _LOWER = highspy.HighsBasisStatus.kBasic, highspy.HighsBasisStatus.kLower
 
@@ -100,10 +101,13 @@ class Highs:
         basis.row_status = fitted(self.row_status, [(b.name, len(b.body)) for b in program.rows], _BASIC)
         basis.alien = True
         highs.setBasis(basis)
+        # Exact steepest-edge weights for a given basis cost more than the few iterations that are left.
+        highs.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX)
 
 
 def _set_search_options(highs: highspy.Highs, request: Request) -> None:
     highs.setOptionValue("mip_rel_gap", request.gap)
+    highs.setOptionValue("objective_target", request.enough)
     if request.strict:
         highs.setOptionValue("mip_feasibility_tolerance", 1e-10)
     if request.effort is not None:

@@ -54,7 +54,8 @@ class Outcome:
 @dataclass(frozen=True, eq=False)
 class Request:
     """`relaxed` drops integrality. `start` gives some columns and their values. `strict` asks for the tightest
-    integrality tolerance. `effort` limits the nodes searched, for a quick answer."""
+    integrality tolerance. For a quick answer, `effort` limits the nodes searched, and a cost of `enough` ends the
+    search; a solver may ignore both."""
 
     seconds: float
     gap: float = 0.0
@@ -62,6 +63,7 @@ class Request:
     start: tuple[Ints, Floats] | None = None
     strict: bool = False
     effort: int | None = None
+    enough: float = -math.inf
 
 
 class Solver(Protocol):

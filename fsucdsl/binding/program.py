@@ -101,6 +101,15 @@ class Program:
         return _chained((np.full(block.labels.size, block.integer) for block in self.columns), np.bool_)
 
     @cached_property
+    def discrete(self) -> Flags:
+        """Which columns take separate values only: those with a step, and products of such."""
+        discrete = self.step > 0
+        for block in self.columns:
+            if block.factors:
+                discrete[block.numbers] = discrete[block.factors[0]] & discrete[block.factors[1]]
+        return discrete
+
+    @cached_property
     def period(self) -> Ints:
         return _chained((block.labels.periods for block in self.columns), np.int64)
 

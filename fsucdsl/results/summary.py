@@ -101,18 +101,19 @@ def _costs(document: Document) -> Iterator[str]:
 
 
 def _chart(document: Document, blocks: str) -> Iterator[str]:
-    """A type's first binary decision is taken for its commitment."""
+    """A type's first binary decision is taken for its commitment. Its name is shown where there are several."""
     firsts: dict[str, str] = {}
     for name, variable in document["variables"].items():
         if variable["binary"] and variable["axes"][1:] == ["period"] and name in document["values"]:
             firsts.setdefault(variable["axes"][0], name)
     patterns: dict[str, list[str]] = defaultdict(list)
     per_mark = math.ceil(document["periods"] / _CHART_WIDTH)
-    for instance, series in (item for name in firsts.values() for item in document["values"][name].items()):
-        spans = (series[start : start + per_mark] for start in range(0, len(series), per_mark))
-        patterns["".join(blocks[0] if all(span) else blocks[2] if any(span) else blocks[1] for span in spans)].append(
-            instance
-        )
+    for name in firsts.values():
+        suffix = f" {name.rpartition('.')[2]}" * (len(firsts) > 1)
+        for instance, series in document["values"][name].items():
+            spans = (series[start : start + per_mark] for start in range(0, len(series), per_mark))
+            marks = (blocks[0] if all(span) else blocks[2] if any(span) else blocks[1] for span in spans)
+            patterns["".join(marks)].append(instance + suffix)
     rows = [(name, pattern) for pattern, names in patterns.items() for name in names]
     if len(rows) > _CHART_ROWS:
         ordered = sorted(patterns.items(), key=lambda item: -len(item[1]))

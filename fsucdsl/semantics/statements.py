@@ -10,7 +10,7 @@ from fsucdsl.semantics import typing_rules as rules
 from fsucdsl.semantics.expressions import Expressions, over_types
 from fsucdsl.semantics.model import Expr, Read, Rule, Scope, Sense, When
 from fsucdsl.semantics.scopes import Context
-from fsucdsl.semantics.uncertainty import check_chance, is_chance
+from fsucdsl.semantics.uncertainty import check_chance, check_correlated, is_chance
 from fsucdsl.semantics.values import PURE, Nature
 from fsucdsl.syntax import tree
 
@@ -57,16 +57,16 @@ class Statements:
                 condition = rules.condition(check(node.condition, context))
                 return [(model.Requirement, "", (condition, node.message or "a requirement on the data is not met"))]
             case tree.Fix():
-                target = self._declared(node.target, context, model.Var, "a decision")
+                target = self._decision(node.target, context)
                 value = self.expressions.data(node.value, context, target.type, f"'{target.symbol.name}'")
                 return [(model.Fixing, "", (target, value))]
-        pair = [self._declared(side, context, model.Uncertain, "uncertain") for side in (node.first, node.second)]
+        pair = [check_correlated(self.expressions, side, context) for side in (node.first, node.second)]
         return [(model.Correlation, "", (*pair, self.expressions.data(node.value, context, PURE, "a correlation")))]
 
-    def _declared(self, node: tree.Expression, context: Context, sort: type[model.Definition], word: str) -> Read:
+    def _decision(self, node: tree.Expression, context: Context) -> Read:
         read = self.expressions.check(node, context)
-        if not isinstance(read, Read) or not isinstance(self.expressions.define(read.symbol), sort):
-            raise error(node.span, f"this is not {word}", "name one that is; a param is changed with 'set'")
+        if not isinstance(read, Read) or not isinstance(self.expressions.define(read.symbol), model.Var):
+            raise error(node.span, "this is not a decision", "name one that is; a param is changed with 'set'")
         return read
 
     def _money(self, value: Expr) -> Expr:

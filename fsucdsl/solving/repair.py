@@ -6,10 +6,11 @@ import numpy as np
 
 from fsucdsl.base.arrays import Floats
 from fsucdsl.binding.labels import Labels
-from fsucdsl.binding.linear import Linear
 from fsucdsl.binding.program import Builder, Program
 from fsucdsl.discretisation.system import Demand
+from fsucdsl.reformulation.combinations import choices_of
 from fsucdsl.reformulation.formulation import CompiledEvent
+from fsucdsl.solving.exclusion import exclude
 from fsucdsl.solving.solution import Schedule
 
 
@@ -59,27 +60,7 @@ class Repairs:
                     f"{limit.name}.repair", limit.span, Labels.by_period(periods, len(margin)), tightened, "<="
                 )
         for number, period, values in self.excluded:
-            self._exclude(builder, self.events[number], period, values)
+            event = self.events[number]
+            columns = [column for group in choices_of(event.system, program, period).groups for column in group.columns]
+            exclude(builder, f"{event.dynamics.name}.excluded", event.dynamics.span, np.array(columns, dtype=np.int64), values)
         return builder.program
-
-    def _exclude(self, builder: Builder, event: CompiledEvent, period: int, values: Floats) -> None:
-        """At least one discrete decision of the event must move up or down from its value."""
-        program, dynamics = builder.program, event.dynamics
-        terms = Linear.sum(
-            [Linear.zeros(1), *(feature.value.take(np.array([period])) for feature in event.system.features)]
-        )
-        columns = np.unique(terms.column[program.discrete[terms.column]])
-        lower, upper, value = program.lower[columns], program.upper[columns], values[columns]
-        step = np.where(program.step[columns] > 0, program.step[columns], 1e-3 * (upper - lower))
-        moves = []
-        for sign, room, span in ((1.0, upper - value, value - lower), (-1.0, value - lower, upper - value)):
-            own = np.flatnonzero((room > 1e-9) & np.isfinite(span))
-            labels = Labels.by_period(np.full(len(own), period), dynamics.periods, "entry") if len(own) else Labels(0)
-            moved = builder.add_columns(f"{dynamics.name}.moved", dynamics.span, labels, 0.0, 1.0, integer=True).linear
-            shift = (Linear.of_columns(columns[own]) - value[own]) * sign
-            builder.add_rows(
-                f"{dynamics.name}.moved", dynamics.span, labels, moved * (step + span)[own] - span[own] - shift, "<="
-            )
-            moves.append(moved.gathered(np.zeros(len(own), dtype=np.int64), 1))
-        labels = Labels.by_period(np.array([period]), dynamics.periods)
-        builder.add_rows(f"{dynamics.name}.excluded", dynamics.span, labels, Linear.sum(moves) - 1.0, ">=")

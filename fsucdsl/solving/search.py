@@ -106,7 +106,7 @@ class Search:
         status: Status = "optimal" if self.closed(self.bound) else "feasible"
         if not schedule:
             status = "infeasible" if self.infeasible else "no_solution"
-        if self.best and self.repairs:
+        if self.best and self.rejected:
             notes.append("A schedule failed the check, so limits were tightened and the model was solved again.")
         if status != "optimal" and not self.infeasible and not self.budget.remaining:
             notes.append("Interrupted." if self.budget.interrupted else "The time limit was reached.")

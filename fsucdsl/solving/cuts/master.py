@@ -7,7 +7,7 @@ from fsucdsl.binding.labels import Axis, Labels
 from fsucdsl.binding.linear import Linear
 from fsucdsl.binding.program import Builder, Rows
 from fsucdsl.reformulation.discrete import Expansions
-from fsucdsl.solving.cuts.tangents import Cuts, Tangents
+from fsucdsl.solving.cuts.tangents import KINDS, Cuts, Kind, Tangents
 
 
 class EventColumns:
@@ -57,7 +57,7 @@ class EventColumns:
     def rows(self, reach: Floats, margin: float) -> list[Rows]:
         """Products of a binary and a peak are exact for peaks within `reach` (period, output) of the latest ones.
         Ceilings are lowered by the share `margin`."""
-        blocks = [*self._covering(reach), self._cut_rows(0, margin), self._cut_rows(1, margin)]
+        blocks = [*self._covering(reach), *(self._cut_rows(kind, margin) for kind in KINDS)]
         return [Rows(f"{self.name}.{name}", self.span, labels, body.simplified(), "<=") for name, labels, body in blocks if len(body)]
 
     def _covering(self, reach: Floats) -> list[tuple[str, Labels, Linear]]:
@@ -85,11 +85,11 @@ class EventColumns:
             ("switched_off", self.part_labels, (when_off.take(shared) - self.parts) * (1 / size)),
         ]
 
-    def _cut_rows(self, kind: int, margin: float) -> tuple[str, Labels, Linear]:
+    def _cut_rows(self, kind: Kind, margin: float) -> tuple[str, Labels, Linear]:
         cuts = self.tangents.cuts(kind)
         labels = Labels.by_period(cuts.period, self.horizon, "cut") if len(cuts.period) else Labels(0)
         plane = planes(cuts, self.features, self.horizon)
-        if not kind:
+        if kind == "peak":
             above = plane - self.peaks.take(cuts.output * self.horizon + cuts.period)
             return "peak_cut", labels, above * (1 / self.size[cuts.output])
         ceiling = self.tangents.ceiling[cuts.period, cuts.output]

@@ -1,26 +1,33 @@
 """One event's cuts. A tangent is no valid inequality, so each is bent to agree with every point evaluated so far."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
 from fsucdsl.base.arrays import Flags, Floats, Ints
 from fsucdsl.binding.program import Program
-from fsucdsl.discretisation.choice import feature_box
 from fsucdsl.discretisation.system import Demand
+from fsucdsl.reformulation.exact import exact_rows
 from fsucdsl.reformulation.formulation import CompiledEvent
+from fsucdsl.solving.cuts.scatter import Scatter
 from fsucdsl.solving.cuts.slopes import Points, Slopes
 
-_RANDOM_SAMPLES = 4
-_NEAR_LIMIT = 0.85
+# A cut is on a peak that some decision must cover, or against a ceiling, which is a limit made of data alone.
+Kind = Literal["peak", "ceiling"]
+KINDS: tuple[Kind, ...] = ("peak", "ceiling")
+
+_FEW_DECISIONS = 16
+_FIRST_SAMPLES, _FIRST_SAMPLES_OF_FEW, _NEIGHBOURS = 6, 40, 80
+_NEAR_CEILING = 0.85
 _AGREEMENT = 2e-4
-_BENDS = 8
-_RETREATS = 6
+_BENDS = 12
+_RETREATS = 5
 
 
 @dataclass(frozen=True, eq=False)
 class Cuts:
-    """Each says `level + slope @ features` is at most the peak of its output, or at most the output's ceiling."""
+    """Each says that `level + slope @ features` is at most its output's peak, or at most its output's ceiling."""
 
     period: Ints
     output: Ints
@@ -29,52 +36,42 @@ class Cuts:
 
 
 class Tangents:
-    """`points` have been evaluated with slopes. `wanted[kind][point, output]` says which give a cut: kind 0 on a peak
-    that some decision must cover, kind 1 against a ceiling that is data."""
+    """`points` are solutions of the master, and `wanted[kind][point, output]` says which give a cut. `samples` are
+    other evaluated cases. `latest` has the newest usable point of each enforced period."""
 
-    def __init__(self, event: CompiledEvent, program: Program, settled: Flags) -> None:
-        """`settled` says, as (demand, period), which limits the program already holds exactly."""
-        self.system, self.slopes, self.settled = event.system, Slopes(event, program), settled
+    def __init__(self, event: CompiledEvent, program: Program, values: Floats) -> None:
+        self.system, self.slopes = event.system, Slopes(event, program)
+        self.scatter = Scatter(self.system, program)
+        self.has_few_decisions = self.scatter.per_period <= _FEW_DECISIONS
         self.all_features = list(range(len(self.system.features)))
-        self.is_gain = np.array([feature.is_gain for feature in self.system.features], dtype=bool)
+        self.exact = np.zeros((len(self.system.demands), event.dynamics.periods), dtype=bool)
+        for row in exact_rows(self.system, program):
+            self.exact[row.demand] = row.found & (self.system.demands[row.demand].limit.when != "always")
         self.tighten(list(self.system.demands))
-        self.samples = self._spread(program)
+        count = _FIRST_SAMPLES_OF_FEW if self.has_few_decisions else _FIRST_SAMPLES
+        self.samples = self.points = self.slopes.at(*self.scatter.from_the_top(values, count), [])
         self.forget()
-        self.centre = self._strongest().peaks
-        self.latest = self._strongest()
 
     def tighten(self, demands: list[Demand]) -> None:
+        """Sorts the demands by (period, output) into peaks that are `covered`, and ceilings."""
         shape = self.system.dynamics.periods, len(self.system.outputs)
-        self.demands, self.covered = demands, np.zeros(shape, dtype=bool)
-        self.ceiling, self.open_ceiling, self.slack = np.full(shape, np.inf), np.zeros(shape, dtype=bool), np.zeros(shape)
-        for demand, settled in zip(demands, self.settled, strict=True):
+        self.demands, self.covered, self.needs_cuts = demands, np.zeros(shape, dtype=bool), np.zeros(shape, dtype=bool)
+        self.ceiling, self.slack = np.full(shape, np.inf), np.zeros(shape)
+        for demand, exact in zip(demands, self.exact, strict=True):
             if not demand.is_plain:
                 self.covered[:, demand.output] |= demand.enforced
                 continue
-            scale = demand.scale.constant
-            own = np.flatnonzero(demand.enforced & (scale > 0)), demand.output
-            self.ceiling[own] = np.minimum(self.ceiling[own], -demand.rest.constant[own[0]] / scale[own[0]])
-            self.open_ceiling[own] |= ~settled[own[0]]
-            self.slack[own] = demand.slack / scale[own[0]]
+            periods = np.flatnonzero(demand.enforced & (demand.scale.constant > 0))
+            own, scale = (periods, demand.output), demand.scale.constant[periods]
+            self.ceiling[own] = np.minimum(self.ceiling[own], -demand.rest.constant[periods] / scale)
+            self.needs_cuts[own] |= ~exact[periods]
+            self.slack[own] = demand.slack / scale
 
     def forget(self) -> None:
-        self.points = self.samples.take(np.zeros(0, dtype=np.int64))
-        self.wanted = np.zeros((2, 0, len(self.system.outputs)), dtype=bool)
-
-    def _spread(self, program: Program) -> Points:
-        """Corners and random points of the features' box: they give scales, and anchors that cuts must respect."""
-        (least, greatest), periods = feature_box(self.system, program), self.system.periods
-        shares = [np.ones(len(self.is_gain)), self.is_gain * 1.0]
-        shares += list(np.sqrt(np.random.default_rng(0).random((_RANDOM_SAMPLES, len(self.is_gain)))))
-        corners = [np.where(np.isin(self.all_features, self._inputs()), 1 - share, share) for share in shares[:1]]
-        features = np.concatenate([(least + share * (greatest - least))[periods] for share in (*shares, *corners)])
-        return self.slopes.at(np.tile(periods, len(shares) + len(corners)), features, [])
-
-    def _inputs(self) -> list[int]:
-        """The continuous features that enter an equation directly, which as a rule are disturbances."""
-        slots = self.system.slots
-        direct = slots.feature[(slots.signal == 0) & (slots.row < len(self.system.dynamics.equations))]
-        return [int(n) for n in direct if n >= 0 and not self.system.features[n].discrete]
+        """Drops every cut, but not what was learnt of the points."""
+        self.samples = self.samples if self.points is self.samples else self.samples.joined(self.points)
+        self.points, self.latest = self.samples.take(np.zeros(0, dtype=np.int64)), self._strongest()
+        self.wanted = {kind: np.zeros((0, len(self.system.outputs)), dtype=bool) for kind in KINDS}
 
     def breach(self, points: Points) -> Floats:
         """By how much each point passes its ceilings, as a share of them; infinite if it does not settle."""
@@ -89,80 +86,91 @@ class Tangents:
         order = np.lexsort((self.breach(self.samples), self.samples.period))
         return self.samples.take(order[np.unique(self.samples.period[order], return_index=True)[1]])
 
-    def visit(self, values: Floats) -> Points:
-        """Evaluates a solution of the master, and cuts wherever the cuts so far miss it."""
+    def visit(self, values: Floats, accuracy: float) -> Floats:
+        """Cuts wherever the cuts so far miss a solution by more than a share. Gives each enforced period's breach."""
         periods = self.system.periods
-        found = visited = self.slopes.at(periods, self.system.features_at(values)[periods], self.all_features)
-        if len(lost := np.flatnonzero(np.isinf(found.peaks).any(axis=1))):
-            found = found.joined(self._retreat(found.take(lost)))
-        found = found.take(np.flatnonzero(np.isfinite(found.peaks).all(axis=1)))
-        size, ceiling = np.abs(found.peaks), self.ceiling[found.period]
-        missed = [np.abs(found.peaks - self.predicted(found, kind)) > 1e-6 * size for kind in (0, 1)]
-        near = self.open_ceiling[found.period] & (found.peaks > ceiling - (1 - _NEAR_LIMIT) * np.abs(ceiling))
-        wanted = np.array([missed[0] & self.covered[found.period], missed[1] & near])
-        self.points, self.wanted = self.points.joined(found), np.concatenate([self.wanted, wanted], axis=1)
-        own = np.searchsorted(periods, found.period)
-        self.latest.features[own], self.latest.peaks[own], self.latest.slopes[own] = found.features, found.peaks, found.slopes
-        return visited
+        found = self.slopes.at(periods, self.system.features_at(values)[periods], self.all_features)
+        breach = self.breach(found)
+        if np.isinf(breach).any():
+            found = found.joined(self._retreat(found.take(np.flatnonzero(np.isinf(breach)))))
+            found = found.take(np.flatnonzero(np.isfinite(self.breach(found))))
+        ceiling, allowance = self.ceiling[found.period], accuracy * np.abs(found.peaks)
+        near = found.peaks > np.minimum(ceiling * _NEAR_CEILING, ceiling / _NEAR_CEILING)
+        relevant = {"peak": self.covered[found.period], "ceiling": self.needs_cuts[found.period] & near}
+        for kind in KINDS:
+            missed = found.peaks - self._predicted(found, kind) > (allowance if kind == "peak" else 0.01 * allowance)
+            self.wanted[kind] = np.concatenate([self.wanted[kind], relevant[kind] & missed])
+        self.points, own = self.points.joined(found), np.searchsorted(periods, found.period)
+        for name in ("features", "peaks", "slopes"):
+            getattr(self.latest, name)[own] = getattr(found, name)
+        return breach
+
+    def contradicted_near(self, values: Floats) -> bool:
+        """Samples the neighbours of a schedule, and says whether any cut had to give way to them."""
+        before = [self.cuts(kind) for kind in KINDS]
+        shares = np.full(_NEIGHBOURS, min(2.0 / max(self.scatter.per_period, 1.0), 0.5))
+        self.samples = self.samples.joined(self.slopes.at(*self.scatter.around(values, shares), []))
+        pairs = zip(before, map(self.cuts, KINDS), strict=True)
+        return not all(np.allclose(old.level, new.level, rtol=10 * _AGREEMENT, atol=0.0) for old, new in pairs)
 
     def _retreat(self, lost: Points) -> Points:
-        """For points that do not settle: the nearest on the way to the strongest sample that does."""
-        anchor = self._strongest().features[np.searchsorted(self.system.periods, lost.period)]
-        near, far = lost.features, anchor
+        """For points that do not settle: one on the way to the strongest sample that does."""
+        near, far = lost.features, self._strongest().features[np.searchsorted(self.system.periods, lost.period)]
         for _ in range(_RETREATS):
             middle = (near + far) / 2
-            good = (self.breach(self.slopes.at(lost.period, middle, [])) < 1.0)[:, None]
-            near, far = np.where(good, near, middle), np.where(good, middle, far)
+            breach = self.breach(self.slopes.at(lost.period, middle, []))[:, None]
+            near, far = np.where(breach < 1.0, near, middle), np.where(breach < 1.0, middle, far)
         return self.slopes.at(lost.period, far, self.all_features)
 
-    def predicted(self, points: Points, kind: int) -> Floats:
+    def _predicted(self, points: Points, kind: Kind) -> Floats:
         """The greatest cut on each output at some points, which are of different periods."""
-        cuts, heights = self.cuts(kind), np.full((self.system.dynamics.periods, len(self.system.outputs)), -np.inf)
+        cuts, heights = self.cuts(kind), np.full(self.ceiling.shape, -np.inf)
         features = np.zeros((len(heights), len(self.all_features)))
         features[points.period] = points.features
         np.maximum.at(heights, (cuts.period, cuts.output), cuts.level + (cuts.slope * features[cuts.period]).sum(axis=1))
         return heights[points.period]
 
     def prune(self, share: float) -> None:
-        """Drops the cuts on peaks that lie well below the peak at the latest point."""
-        point, output = np.nonzero(self.wanted[0])
-        cuts, own = self.cuts(0), np.searchsorted(self.system.periods, self.points.period[point])
-        peak = self.latest.peaks[own, output]
-        low = cuts.level + (cuts.slope * self.latest.features[own]).sum(axis=1) < peak - share * np.abs(peak)
-        self.wanted[0, point[low], output[low]] = False
+        """Drops the cuts on peaks that lie well below the highest cut at the latest point."""
+        point, output = np.nonzero(self.wanted["peak"])
+        cuts, own = self.cuts("peak"), np.searchsorted(self.system.periods, self.points.period[point])
+        top = self._predicted(self.latest, "peak")[own, output]
+        low = cuts.level + (cuts.slope * self.latest.features[own]).sum(axis=1) < top - share * np.abs(top)
+        self.wanted["peak"][point[low], output[low]] = False
 
-    def cuts(self, kind: int) -> Cuts:
+    def cuts(self, kind: Kind) -> Cuts:
         point, output = np.nonzero(self.wanted[kind])
         period, origin = self.points.period[point], self.points.features[point]
         height, slope = self.points.peaks[point, output], self.points.slopes[point, output]
-        if kind:
+        ceiling = self.ceiling[period, output]
+        if kind == "ceiling":
             # The reciprocal of a peak is nearly linear in the gains, so it is that which is linearised.
-            ceiling = self.ceiling[period, output]
-            with np.errstate(all="ignore"):
-                slope = slope * np.where(((height > 0) & (ceiling > 0))[:, None] & self.is_gain, (ceiling / height)[:, None], 1.0)
-        known = self.points.joined(self.samples) if kind else self.points
-        known = known.take(np.flatnonzero(self.breach(known) <= (0.0 if kind else 0.05)))
-        for at in np.unique(period):
+            ratio = np.divide(ceiling, height, out=np.ones(len(height)), where=(height > 0) & (ceiling > 0))
+            slope = slope * np.where([feature.is_gain for feature in self.system.features], ratio[:, None], 1.0)
+        known = self.points.joined(self.samples) if kind == "ceiling" or self.has_few_decisions else self.points
+        known = known.take(np.flatnonzero(self.breach(known) <= 0.0))
+        for at in np.intersect1d(period, known.period):
             own, others = np.flatnonzero(period == at), known.take(np.flatnonzero(known.period == at))
-            allowed = self.ceiling[at, output[own], None] if kind else others.peaks[:, output[own]].T
-            allowed = allowed + _AGREEMENT * np.abs(allowed)
+            allowed = ceiling[own, None] if kind == "ceiling" else others.peaks[:, output[own]].T
             sizes = self.slopes.sizes(np.array([at]), np.abs(origin[own]).max(axis=0, keepdims=True))
-            height[own], slope[own] = _bent(origin[own], height[own], slope[own], others.features, allowed, sizes)
+            away = (others.features[None] - origin[own, None]) / sizes
+            height[own], turned = _bent(height[own], slope[own] * sizes, away, allowed + _AGREEMENT * np.abs(allowed))
+            slope[own] = turned / sizes
         return Cuts(period, output, height - (slope * origin).sum(axis=1), slope)
 
 
-def _bent(origin: Floats, height: Floats, slope: Floats, others: Floats, allowed: Floats, sizes: Floats) -> tuple[Floats, Floats]:
-    """Turns each plane about its own point, as little as keeps it under the others; what turning cannot do, lowering does."""
-    if not len(others):
-        return height, slope
-    away, rows = others[None] - origin[:, None], np.arange(len(origin))
+def _bent(height: Floats, slope: Floats, away: Floats, allowed: Floats) -> tuple[Floats, Floats]:
+    """Turns each plane about its own point as little as keeps it under what is allowed `away` from there.
+
+    What turning cannot do, lowering does.
+    """
+    rows = np.arange(len(height))
     for _ in range(_BENDS):
         over = height[:, None] + (away @ slope[..., None])[..., 0] - allowed
         worst = over.argmax(axis=1)
         if (over[rows, worst] <= 0).all():
             return height, slope
-        direction = away[rows, worst] * sizes**-2.0
-        distance = (direction * away[rows, worst]).sum(axis=1)
-        slope = slope - direction * (np.maximum(over[rows, worst], 0.0) / np.maximum(distance, 1e-12))[:, None]
+        distance = np.maximum((away[rows, worst] ** 2).sum(axis=1), 1e-6)
+        slope = slope - away[rows, worst] * (np.maximum(over[rows, worst], 0.0) / distance)[:, None]
     over = height[:, None] + (away @ slope[..., None])[..., 0] - allowed
     return height - np.maximum(over.max(axis=1), 0.0), slope
