@@ -4,7 +4,7 @@ Polynomials")."""
 
 import numpy as np
 
-from fsucdsl.base.arrays import Flags, Ints
+from fsucdsl.base.arrays import Flags
 from fsucdsl.base.errors import Diagnostic, Span
 from fsucdsl.binding.dynamics import Dynamics
 from fsucdsl.binding.labels import Labels
@@ -23,7 +23,8 @@ from fsucdsl.reformulation.discrete import Expansions
 from fsucdsl.reformulation.exact import ExactRow
 from fsucdsl.reformulation.formulation import CompiledEvent, Unsuitable
 
-_DEGREE = 3
+# Cubics need two to four times the coefficients, and so the products, for the accuracy of a chosen mesh.
+_DEGREE = 5
 _READ_BY: dict[Phase, tuple[str, ...]] = {
     "first": ("always", "initially"),
     "window": ("always",),
@@ -117,17 +118,19 @@ def _bound_outputs(
     trajectories: Trajectories, discretisation: Discretisation, peaks: list[Linear], wanted: Flags
 ) -> None:
     """The paper's J c <= peak."""
-    system, period = trajectories.system, trajectories.period
-    points = subdivision(trajectories.width - 1, discretisation.subdivisions or 0) if trajectories.width > 1 else None
+    system, period, width = trajectories.system, trajectories.period, trajectories.width
+    points = subdivision(width - 1, discretisation.subdivisions or 0) if trajectories.phase == "window" else np.eye(1)
     for output in np.flatnonzero(wanted.any(axis=1)).tolist():
         name, span = _named(system, output)
         values = trajectories.value((system.outputs[output].value * wanted[output]).simplified(), name, span)
-        if points is not None:
-            values = mapped(np.broadcast_to(points, (len(period), *points.shape)), values)
-        at: Ints = np.repeat(period, len(values) // len(period))
-        kept = np.flatnonzero(wanted[output, at])
-        body = values.take(kept) - peaks[output].take(at[kept])
-        trajectories.writer.rows(f"{name}.{trajectories.phase}", span, at[kept], body, "<=")
+        needed = np.repeat(wanted[output, period], len(points))
+        if trajectories.phase == "window":
+            needed &= np.concatenate([own.summits[output] for own in trajectories.envelopes.values()])
+        heights = mapped(points * needed.reshape(len(period), -1, 1), values)
+        kept = np.flatnonzero(needed)
+        periods = period[kept // len(points)]
+        body = heights.take(kept) - peaks[output].take(periods)
+        trajectories.writer.rows(f"{name}.{trajectories.phase}", span, periods, body, "<=")
     trajectories.finish()
 
 

@@ -23,6 +23,7 @@ Phase = Literal["first", "window", "steady"]
 _ROUNDING, _UNSEEN_SIZE, _UNSEEN_RANGE = 1e-4, 0.05, 0.3
 _SMALLEST_SIZE = 1e-3
 _APART = 1e6
+_NET = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,12 +45,14 @@ class Envelope:
     """One period's secure cases. `signals` is (variant, case, segment, signal, coefficient) for each phase, where
     variant 0 has every input at its lower bound and each other has one raised. `times` are the segments' ends.
 
-    `peaks` bounds each output. A case is `sudden` if a state jumps at the first instant, for want of any mass.
+    `peaks` bounds each output, and `summits` says, as (output, point), which of the window's subdivided coefficients
+    can be its highest. A case is `sudden` if a state jumps at the first instant, for want of any mass.
     """
 
     times: Floats
     signals: dict[Phase, Floats]
     peaks: Range
+    summits: Flags
     complete: bool
     sudden: bool
 
@@ -90,7 +93,11 @@ def _envelope(system: System, discretisation: Discretisation, trials: Trials, ro
     outputs = cases.matrices[:, system.output_rows].reshape(
         *shape, 1, len(system.outputs), len(system.dynamics.signals)
     )
-    least, greatest, size = _peaks(system, discretisation, {phase: outputs @ signals[phase] for phase in signals})
+    heights = {phase: outputs @ values for phase, values in signals.items()}
+    heights["window"] = (
+        heights["window"] @ subdivision(discretisation.scheme.degree, discretisation.subdivisions or 0).T
+    )
+    least, greatest, size = _peaks(system, heights)
 
     solved = np.all([np.isfinite(values).all(axis=(0, 2, 3, 4)) for values in signals.values()], axis=0)
     moved = {phase: np.abs(values[:, :, :, system.states]).max(axis=(0, 2, 4)) for phase, values in signals.items()}
@@ -108,7 +115,8 @@ def _envelope(system: System, discretisation: Discretisation, trials: Trials, ro
     }
     least, greatest, size = (np.nan_to_num(part[kept], posinf=0, neginf=0) for part in (least, greatest, size))
     peaks = _widened(least.min(axis=0), greatest.max(axis=0), size.max(axis=0), trials.complete)
-    return Envelope(times, signals, peaks, trials.complete, bool((kept & sudden).any()))
+    summits = _summits(heights["window"][:, _first_of(solved)], trials.complete)
+    return Envelope(times, signals, peaks, summits, trials.complete, bool((kept & sudden).any()))
 
 
 def _marched(cases: Cases, discretisation: Discretisation, period: int) -> tuple[Floats, dict[Phase, Floats]]:
@@ -130,19 +138,33 @@ def _marched(cases: Cases, discretisation: Discretisation, period: int) -> tuple
     return np.array(times), {"first": first[:, None], "window": np.stack(window, axis=1), "steady": steady[:, None]}
 
 
-def _peaks(
-    system: System, discretisation: Discretisation, outputs: dict[Phase, Floats]
-) -> tuple[Floats, Floats, Floats]:
+def _peaks(system: System, heights: dict[Phase, Floats]) -> tuple[Floats, Floats, Floats]:
     """As (case, output): bounds on the peak from below and from above, and the output's size."""
-    points = subdivision(discretisation.scheme.degree, discretisation.subdivisions or 0)
     when = np.array([output.when for output in system.outputs], dtype=str)
-    tops = {
-        phase: np.array([end.max(axis=(1, 3)) for end in _over_inputs(own @ points.T if phase == "window" else own)])
-        for phase, own in outputs.items()
-    }
+    tops = {phase: np.array([end.max(axis=(1, 3)) for end in _over_inputs(own)]) for phase, own in heights.items()}
     always = np.max(list(tops.values()), axis=0)
     least, greatest = np.select([when == "initially", when == "finally"], [tops["first"], tops["steady"]], always)
-    return least, greatest, np.max([np.abs(outputs["window"]).max(axis=(0, 2, 4)), abs(least), abs(greatest)], axis=0)
+    return least, greatest, np.max([np.abs(heights["window"]).max(axis=(0, 2, 4)), abs(least), abs(greatest)], axis=0)
+
+
+def _summits(heights: Floats, complete: bool) -> Flags:
+    """A point needs no row if in every case, secure or not, another is at least as high for all inputs."""
+    variants, cases, segments, outputs, points = heights.shape
+    heights = heights.transpose(0, 1, 3, 2, 4).reshape(variants, cases, outputs, segments * points)
+    highest, places = (
+        sum(_over_inputs(heights), np.zeros(1)).argmax(axis=2, keepdims=True),
+        np.arange(segments * points),
+    )
+    above = _over_inputs(heights - np.take_along_axis(heights, highest[None], axis=3))[1] > 0
+    summits: Flags = (above | (places == highest)).any(axis=0)
+    if not complete:
+        # A case outside the sample may peak a little earlier or later, or far away, where a coarse net catches it.
+        first, last = summits.argmax(axis=1), len(places) - 1 - summits[:, ::-1].argmax(axis=1)
+        reach = max(points // _NET, 1)
+        summits = (places >= first[:, None] - reach) & (places <= last[:, None] + reach) | (
+            places % points % reach == 0
+        )
+    return summits
 
 
 def _over_inputs(variants: Floats) -> tuple[Floats, Floats]:

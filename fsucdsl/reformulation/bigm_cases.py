@@ -77,4 +77,5 @@ def _sample(choices: Choices, features: Linear, size: int) -> Ints:
     corners = (random.normal(size=(half, len(features))) + random.random((half, 1))) @ effects.T > 0
     mixtures = np.clip(random.random((half, 1)) + random.normal(scale=0.25, size=(half, len(top))), 0, 1)
     shares = np.vstack([np.zeros(len(top)), np.ones(len(top)), corners, mixtures])
-    return np.round(shares * top).astype(np.int64)
+    levels: Ints = np.round(shares * top).astype(np.int64)
+    return levels

@@ -38,12 +38,12 @@ class Trajectories:
         instant = np.full(2, FOREVER if phase == "steady" else 0.0)
         times = [own.times if phase == "window" else instant for own in envelopes.values()]
         place, self.segment = ragged(np.array([len(own) - 1 for own in times]))
-        self.period = np.array(list(envelopes))[place]
+        self.period: Ints = np.array(list(envelopes))[place]
         self.time, self.length = np.concatenate([own[:-1] for own in times]), np.concatenate([*map(np.diff, times)])
         self.width = self.scheme.degree + 1 if phase == "window" else 1
         self.at = np.repeat(self.period, self.width)
         # From an unknown to its state. The unknown is the rate, but in the steady state it is the state itself.
-        self.lift = np.full((len(place), 1, 1), float(phase == "steady"))
+        self.lift: Floats = np.full((len(place), 1, 1), float(phase == "steady"))
         if phase == "window":
             self.lift = self.length[:, None, None] * self.scheme.integral
         self.known: dict[int, Linear] = {0: Linear.of(np.ones(len(self.at)))}
@@ -131,7 +131,7 @@ class Trajectories:
         signal, later = self.dynamics.signals[state], np.flatnonzero(self.segment)
         size, free = self._range(state).size[:: self.width][later], np.full(len(later), np.inf)
         columns = self.writer.columns(f"{signal.name}.start", signal.span, self.period[later], Range(-free, free, size))
-        edges = self.band.states[self.period, self.system.states.index(state)] * (self.segment == 0)
+        edges: Floats = self.band.states[self.period, self.system.states.index(state)] * (self.segment == 0)
         return columns.gathered(later, len(edges)) + edges
 
     def _spread(self, by_piece: Linear) -> Linear:
