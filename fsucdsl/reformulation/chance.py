@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from functools import cache
 from statistics import NormalDist
 from typing import TYPE_CHECKING
@@ -35,12 +36,12 @@ def safety_factor(risk: float, radius: float) -> float:
     # The cost is convex and rises beyond the quantile, so Newton's method descends to the root from above.
     factor = max(quantile, 0.0) + (radius + 1.0) / risk
     for _ in range(200):
-        slope = risk - _NORMAL.cdf(-factor)
+        slope = risk - math.erfc(factor / math.sqrt(2)) / 2
         surplus = factor * slope + _NORMAL.pdf(factor) - _NORMAL.pdf(quantile) - radius
         if slope <= 0 or surplus <= 1e-13 * slope * abs(factor):
             break
         factor -= surplus / slope
-    return factor
+    return max(factor, quantile)
 
 
 def add_chance_rows(builder: Builder, problem: Problem) -> None:
