@@ -57,7 +57,7 @@ def read_matpower(source: Source, all_on: bool) -> Case:
     _add_dc_lines(case, fields, dead)
     case.assumed += [
         "Every unit in service is on." if all_on else "Each unit may be on or off, and no start is paid for.",
-        "Buses are named by their numbers; units (G1, ...) and lines (L1, ...) by their rows.",
+        "Buses (1) and their loads (D1) are named by their numbers, units (G1) and lines (L1) by their rows.",
     ]
     case.left_out.append("Resistance, reactive power, voltages, angle limits, RATE_B and the stored power flow.")
     used = {*_COLUMNS, *_LABELS, "baseMVA", "version"}
@@ -85,7 +85,7 @@ def _add_buses(case: Case, fields: dict[str, Field]) -> set[str]:
             continue
         case.add("Bus", name, row.span, shunt=row["GS"] or None)
         if row["PD"]:
-            case.add("Load", name, row.span, bus=name, power=row["PD"])
+            case.add("Load", f"D{name}", row.span, bus=name, power=row["PD"])
     case.leave_out("Isolated buses (type 4), with their loads", dead)
     return set(dead)
 
@@ -153,7 +153,7 @@ def _add_generators(case: Case, fields: dict[str, Field], dead: set[str], all_on
         unit.values["must_run"] = all_on or drawn > 0 or None
         if drawn:
             unit.technology = "load"
-            case.add("Load", unit.name, row.span, bus=row.bus("GEN_BUS"), power=drawn)
+            case.add("Load", f"{unit.name} load", row.span, bus=row.bus("GEN_BUS"), power=drawn)
         _add_cost(case, unit, cost, drawn)
     units = case.records["Thermal"]
     case.leave_out("Generators out of service", unused)

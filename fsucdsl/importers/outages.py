@@ -10,7 +10,7 @@ def add_line_outages(case: Case) -> None:
     bridges = _bridges(lines)
     for number, line in enumerate(lines):
         if number not in bridges:
-            case.add("LineOutage", line.name, line.origin, line=line.name)
+            case.add("LineOutage", f"{line.name} out", line.origin, line=line.name)
     if case.records["LineOutage"]:
         splitting = (lines[number].name for number in sorted(bridges))
         case.leave_out("From line_outages.csv, the lines whose loss splits the network", splitting)

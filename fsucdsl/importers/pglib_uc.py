@@ -13,7 +13,7 @@ from fsucdsl.base.arrays import Floats
 from fsucdsl.base.errors import ModelError, Source, Span, error
 from fsucdsl.importers.case import Case, Record
 
-_SYSTEM = "system"
+_SYSTEM, _ZONE = "system", "zone"
 _REMEDY = "see MODEL.tex in pglib-uc for the format"
 _RAMP_TO_STOP = """\
 # In pglib-uc, the ramp also limits the step from the last period on down to the minimum output.
@@ -68,9 +68,9 @@ def read_pglib_uc(source: Source) -> Case:
         raise top.fault("time_periods", "a whole number from 1")
     case = Case(f"The pglib-uc instance {Path(source.name).name}.", top.span, int(periods))
     case.add("Bus", _SYSTEM, top.span)
-    case.add("Load", _SYSTEM, top.span, bus=_SYSTEM, power=top.series("demand", case.periods))
+    case.add("Load", "load", top.span, bus=_SYSTEM, power=top.series("demand", case.periods))
     if (reserves := top.series("reserves", case.periods)).any():
-        case.add("ReserveZone", _SYSTEM, top.span, requirement=reserves)
+        case.add("ReserveZone", _ZONE, top.span, requirement=reserves)
     unread = set()
     for key, add in (("thermal_generators", _add_thermal), ("renewable_generators", _add_renewable)):
         for name, entry in _generators(case, top, key):
@@ -137,7 +137,7 @@ def _add_thermal(case: Case, name: str, entry: _Entry) -> None:
         "initial_on": was_on,
         "initial_power": entry.number("power_output_t0"),
         "initial_time": time_up if was_on else time_down,
-        "reserve_zone": _SYSTEM if case.records["ReserveZone"] else None,
+        "reserve_zone": _ZONE if case.records["ReserveZone"] else None,
     }
     points = entry.pairs("piecewise_production", "mw")
     if not (math.isclose(points[0][0], p_min, abs_tol=1e-9) and math.isclose(points[-1][0], p_max, abs_tol=1e-9)):

@@ -20,13 +20,13 @@ extend Thermal {
   kept_off: on == 0 where unavailable > 0
 }""",
     "least_first": """\
-# PyPSA's ramp-down row also keeps a unit's first output above its shut-down limit less one ramp. Delete this to lift that.
+# PyPSA's ramp-down row also keeps a unit's first output above its shut-down limit less one ramp.
 extend Thermal {
   param least_first: MW = 0
   high_start: power >= least_first * start where least_first > p_min
 }""",
     "least_last": """\
-# PyPSA's ramp-up row also keeps a unit's last output above its start-up limit less one ramp. Delete this to lift that.
+# PyPSA's ramp-up row also keeps a unit's last output above its start-up limit less one ramp.
 extend Thermal {
   param least_last: MW = 0
   high_stop: before >= least_last * stop where knows_before and least_last > 0

@@ -64,7 +64,7 @@ def _add_buses(case: Case, buses: Sheet, day_ahead: DayAhead) -> None:
             if (load := day_ahead.series(area, "MW Load")) is None or not totals[area]:
                 remedy = "give the area a positive load, and a DAY_AHEAD 'MW Load' row in timeseries_pointers.csv"
                 raise bus.fault("Area", f"area {area} has no load series to share among its buses", remedy)
-            case.add("Load", name, bus.span, bus=name, power=bus["MW Load"], profile=load / totals[area])
+            case.add("Load", f"D{name}", bus.span, bus=name, power=bus["MW Load"], profile=load / totals[area])
     if not case.records["Load"]:
         raise error(buses.whole, "no bus has a load", "copy the file again")
 
