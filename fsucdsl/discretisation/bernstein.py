@@ -45,9 +45,21 @@ BACKWARD_EULER = Scheme(np.ones((1, 1)), np.ones(1))
 @cache
 def bernstein(degree: int) -> Scheme:
     """Integrates exactly to one degree more, then projects back by least squares: the paper's transposed L."""
-    exact = np.tril(np.ones((degree + 2, degree + 1)), -1) / (degree + 1)
-    integral = np.linalg.solve(_gram(degree, degree), _gram(degree, degree + 1) @ exact).astype(float)
+    integral = np.linalg.solve(_gram(degree, degree), _gram(degree, degree + 1) @ _integral(degree)).astype(float)
     return Scheme(integral, integral[-1])
+
+
+@cache
+def radau(degree: int) -> Scheme:
+    """Like `bernstein`, but comes back down by interpolation at the Radau points. That is stable on segments of any
+    length, whereas least squares amplifies a lightly damped swing once a segment spans a few of its cycles."""
+    points = (np.polynomial.legendre.legroots([0.0] * degree + [-1.0, 1.0]) + 1) / 2
+    integral = np.linalg.solve(basis(degree, points), basis(degree + 1, points) @ _integral(degree)).astype(float)
+    return Scheme(integral, integral[-1])
+
+
+def _integral(degree: int) -> Floats:
+    return np.tril(np.ones((degree + 2, degree + 1)), -1) / (degree + 1)
 
 
 def _gram(left: int, right: int) -> Floats:

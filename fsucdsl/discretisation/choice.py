@@ -8,7 +8,7 @@ import numpy as np
 from fsucdsl.base.arrays import Floats, Ints
 from fsucdsl.binding.program import Program
 from fsucdsl.discretisation.band import BandStart, band_start, obstacle
-from fsucdsl.discretisation.bernstein import FORWARD_EULER, bernstein
+from fsucdsl.discretisation.bernstein import FORWARD_EULER, bernstein, radau
 from fsucdsl.discretisation.march import Discretisation, march
 from fsucdsl.discretisation.peaks import peaks, peaks_of, segment_peaks
 from fsucdsl.discretisation.system import System
@@ -35,7 +35,7 @@ def for_known_cases(system: System, program: Program) -> Discretisation:
     mesh = system.dynamics.mesh
     if mesh.segments is None:
         return Discretisation(
-            bernstein(max(mesh.degree, _PAPER_DEGREE) if mesh.degree else _ADAPTIVE_DEGREE), None, mesh.subdivisions
+            radau(max(mesh.degree, _PAPER_DEGREE) if mesh.degree else _ADAPTIVE_DEGREE), None, mesh.subdivisions
         )
     band = band_of(system, program)
     return _as_written(system, band if band and band.exact else None)
@@ -57,7 +57,7 @@ def common_mesh(system: System, band: BandStart, periods: Ints, features: Floats
         return _as_written(system, band)
     probes = np.random.default_rng(0).permutation(len(periods))[:_PROBES]
     periods, features = periods[probes], features[probes]
-    accurate = Discretisation(bernstein(_ADAPTIVE_DEGREE), band=band)
+    accurate = Discretisation(radau(_ADAPTIVE_DEGREE), band=band)
     splines = march(system, accurate, periods, features)
     truth = peaks_of(system, accurate, splines, periods)
     tops = segment_peaks(splines.coefficients, None)

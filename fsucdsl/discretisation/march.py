@@ -89,6 +89,7 @@ class _Walk:
         self.size = np.abs(everyone.states)
         self.switches = np.zeros(everyone.active.shape, dtype=np.int64)
         self.just_switched = np.zeros_like(everyone.active)
+        self.resting_at, self.resting_since = everyone.states.copy(), np.zeros(size)
         self.swings = Swings(everyone.states.shape)
         self.boundaries = np.append(np.cumsum(discretisation.segments or ()), np.inf)
         self.segments: list[tuple[Ints, Floats, Floats, Floats]] = []
@@ -109,15 +110,14 @@ class _Walk:
         moved = accepted & (reach > 0)
         watched = cases.matrices[moved, system.trigger_rows.stop :] @ signals[moved]
         self.segments.append((self.who[moved], cases.time[moved], (length * reach)[moved], watched))
-        change = np.abs(signals[:, system.states] - cases.states[..., None]).max(axis=2)
-        quiet = (change <= 10 * ACCURACY * self.size).all(axis=1) & (length >= 0.25 * cases.time) & np.isinf(stop)
         cases.states[moved] = ends[moved]
         cases.time[moved] += (length * reach)[moved]
+        quiet = self._at_rest(signals[:, system.states], moved, np.isinf(stop) & ~crossed.any(axis=1))
         flips, fires = np.split(crossed, 2, axis=1)
         self._switch(flips, accepted & (reach > ACCURACY), signals)
         cases.origin = np.where(fires, cases.time[:, None], cases.origin)
         self.stalls = np.where(moved, 0, self.stalls + accepted)
-        done = moved & quiet & ~crossed.any(axis=1) if adaptive else np.isinf(self._next_boundary())
+        done = quiet if adaptive else np.isinf(self._next_boundary())
         lost = (
             ~np.isfinite(signals).all(axis=(1, 2)) | (self.size > _RUNAWAY).any(axis=1) | (cases.time > _LONGEST_TIME)
         )
@@ -128,6 +128,15 @@ class _Walk:
             lost[moved] |= self.swings.persist(self.who[moved], rates, noise) & np.isinf(stop[moved])
         if (done | lost).any():
             self._retire(done & ~lost, lost)
+
+    def _at_rest(self, states: Floats, moved: Flags, undisturbed: Flags) -> Flags:
+        """Whether the states have stood still for the last fifth of the time."""
+        change = np.abs(states - self.resting_at[..., None]).max(axis=2)
+        still = (change <= 10 * ACCURACY * self.size).all(axis=1) & undisturbed
+        stirred = moved & ~still
+        self.resting_at[stirred], self.resting_since[stirred] = self.cases.states[stirred], self.cases.time[stirred]
+        rested: Flags = moved & still & (self.resting_since <= 0.8 * self.cases.time)
+        return rested
 
     def _switch(self, flips: Flags, moved: Flags, signals: Floats) -> None:
         """A jump that is sent straight back across its corner slides along it, until its value leaves 0 to 1."""
@@ -185,6 +194,7 @@ class _Walk:
         self.settled[who] = True
         self.everyone.states[who], self.everyone.active[who] = cases.states[done], cases.active[done]
         self.everyone.origin[who], self.everyone.sliding[who] = cases.origin[done], cases.sliding[done]
+        self.resting_at, self.resting_since = self.resting_at[going], self.resting_since[going]
         self.switches, self.just_switched = self.switches[going], self.just_switched[going]
         self.who, self.cases, self.size = self.who[going], cases.take(going), self.size[going]
         self.next_length, self.stalls = self.next_length[going], self.stalls[going]
