@@ -23,8 +23,9 @@ from fsucdsl.reformulation.discrete import Expansions
 from fsucdsl.reformulation.exact import ExactRow
 from fsucdsl.reformulation.formulation import CompiledEvent, Unsuitable
 
-# Cubics need two to four times the coefficients, and so the products, for the accuracy of a chosen mesh.
-_DEGREE = 5
+# Each coefficient costs a product. For the accuracy of a chosen mesh this degree needs the fewest: 16 on the standard
+# cases, where cubics need 40 to 96.
+_DEGREE = 7
 _READ_BY: dict[Phase, tuple[str, ...]] = {
     "first": ("always", "initially"),
     "window": ("always",),
@@ -58,6 +59,8 @@ def _require_linear(system: System) -> None:
         message = f"the bigm method needs equations that are linear beyond their dead bands, and '{signal.name}' is not"
         if signal.kind in ("delay", "integral"):
             message = f"the bigm method cannot have '{signal.name}' in a limit"
+        elif signal.trigger is not None:
+            message = f"the bigm method cannot have this '{signal.name}', whose clock starts at a crossing"
         remedy = "solve with --method auto; for a file, use 'fsuc solve --export FILE'"
         raise Unsuitable(Diagnostic(signal.span, message, remedy))
 
