@@ -61,7 +61,8 @@ def files_of(case: Case) -> dict[str, str]:
         files |= {name: _series(records, param, case.periods) for param, name in series.items()}
         instances += _instances(kind, table, series)
     modules = dict.fromkeys(f"std.{TYPES[kind][0]}" for kind in ("Bus", *kinds))
-    horizon = f"horizon {case.periods} period{'s' * (case.periods > 1)} of {case.hours:.12g} h"
+    length = f"{case.hours:.14g} h" if case.hours >= 1 else f"{case.hours * 60:.14g} min"
+    horizon = f"horizon {case.periods} period{'s' * (case.periods > 1)} of {length}"
     lines = [*_comment(case.title), *notes(case, "# "), f"use {', '.join(modules)}", "", horizon, "", *instances]
     return files | {MODEL: "\n".join([*lines, *(f"\n{statement}" for statement in case.statements)]) + "\n"}
 

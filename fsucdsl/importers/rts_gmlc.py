@@ -29,8 +29,8 @@ def read_rts_gmlc(folder: Path, start: datetime | None, hours: int) -> Case:
     _add_branches(case, folder)
     zones = _add_reserves(case, folder, day_ahead)
     areas = {bus.text("Bus ID"): bus.text("Area") for bus in buses}
-    unknown = []
-    for row in Sheet(folder / "gen.csv", case.origin):
+    units, unknown = Sheet(folder / "gen.csv", case.origin), []
+    for row in units:
         if (kind := row.text("Unit Type").upper()) in _THERMAL:
             _add_thermal(case, row, day_ahead, zones.get((areas.get(row.text("Bus ID"), ""), row.text("Category"))))
         elif kind in _PLANTS:
@@ -41,6 +41,8 @@ def read_rts_gmlc(folder: Path, start: datetime | None, hours: int) -> Case:
             _add_storage(case, row, folder)
         else:
             unknown.append(f"{row.text('GEN UID')} ({kind})")
+    if not case.records["Thermal"]:
+        raise error(units.whole, "this table has no thermal units", "copy the file again")
     case.title = f"RTS-GMLC, day-ahead: {hours} hours from {day_ahead.start:%Y-%m-%d %H:%M}."
     case.assumed += [
         "The source has no initial state, so period 1 is free, and a unit that is off in it has long been off.",

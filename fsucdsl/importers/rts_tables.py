@@ -48,7 +48,10 @@ class Row:
         return self.sheet.table.span(self.position, self.sheet.table.columns[0])
 
     def text(self, name: str) -> str:
-        return self.sheet.column(name).cells[self.position]
+        """A name or a number that stands for one, which some programs save as 101.0."""
+        if not (cell := self.sheet.column(name).cells[self.position]):
+            raise self.fault(name, "this is blank", "fill it in")
+        return cell.removesuffix(".0") if cell.removesuffix(".0").isdecimal() else cell
 
     def has(self, name: str) -> bool:
         return self.sheet.table.column(name) is not None and not np.isnan(self.sheet.numbers(name)[self.position])

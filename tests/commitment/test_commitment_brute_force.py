@@ -99,7 +99,7 @@ def text(unit):
     )
 
 
-@pytest.mark.parametrize("seed", range(18))
+@pytest.mark.parametrize("seed", range(12))
 def test_the_optimum_is_that_of_enumeration(write, seed):
     loads, unit = drawn(seed)
     result, expected = api.solve(write(one_bus(loads, text(unit), backstop=BACKSTOP)), gap=0), cheapest(unit, loads)

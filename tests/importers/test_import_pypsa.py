@@ -62,13 +62,13 @@ def meshed(seed):
             **{f"ramp_limit_{key}": rng.choice([np.nan, 0.35, 0.7]) for key in ("up", "down", "start_up", "shut_down")},
         )
     store = {"efficiency_store": 0.9, "efficiency_dispatch": 0.95, "standing_loss": 0.02, "marginal_cost": 1}
-    n.add("StorageUnit", "s", bus="d", p_nom=10, state_of_charge_initial=8, cyclic_state_of_charge=seed % 2, **store)
+    n.add("StorageUnit", "cyclic", bus="d", p_nom=10, cyclic_state_of_charge=True, **store)
+    n.add("StorageUnit", "charged", bus="c", p_nom=10, state_of_charge_initial=8, **store)
     return n
 
 
-@pytest.mark.parametrize("seed", [1, 2])
-def test_the_optimum_is_that_of_pypsa(seed, tmp_path):
-    network = meshed(seed)
+def test_the_optimum_is_that_of_pypsa(tmp_path):
+    network = meshed(seed=1)
     result = api.solve(import_case(network, tmp_path), gap=0)
     assert network.optimize(mip_rel_gap=0, log_to_console=False) == ("ok", "optimal")
     assert result.objective == pytest.approx(network.objective, rel=1e-7)

@@ -13,7 +13,7 @@ GEN_COLUMNS = (
     "Output_pct_2,HR_avg_0,HR_incr_1,HR_incr_2,VOM,Inertia MJ/MW,Pump Load MW,Storage Roundtrip Efficiency"
 )
 FILES = {
-    "SourceData/bus.csv": "Bus ID,MW Load,MW Shunt G,Area\n1,10,0,1\n2,30,0,1\n",
+    "SourceData/bus.csv": "Bus ID,MW Load,MW Shunt G,Area\n1,10,0,1\n2.0,30,0,1.0\n",
     "SourceData/branch.csv": "UID,From Bus,To Bus,X,Cont Rating,STE Rating,Tr Ratio\nA,1,2,0.1,40,50,0\n",
     "SourceData/dc_branch.csv": "UID,From Bus,To Bus,MW Load\nDC,1,2,5\n",
     "SourceData/gen.csv": f"""{GEN_COLUMNS}
@@ -75,6 +75,7 @@ def test_its_own_inertia_is_kept(source, tmp_path):
         ("series/river.csv", "2,2,8", "2,2,", "river.csv:2:12: error: row 2, column 'river': a number is missing"),
         ("series/load.csv", "2020,1,1,24", "2020,1,2,1", "appears twice"),
         ("SourceData/gen.csv", "PMin MW", "Least", "no column 'PMin MW'"),
+        ("SourceData/gen.csv", "2,CT", "2,", "column 'Unit Type': this is blank"),
         ("SourceData/gen.csv", "gas,2", "gas,9", "gen.csv:3:1: error: there is no Bus called '9'"),
     ],
 )
