@@ -10,7 +10,7 @@ from fsucdsl.binding.program import Program
 from fsucdsl.discretisation.band import BandStart, band_start, obstacle
 from fsucdsl.discretisation.bernstein import FORWARD_EULER, bernstein, radau
 from fsucdsl.discretisation.march import Discretisation, march
-from fsucdsl.discretisation.peaks import peaks, peaks_of, segment_peaks
+from fsucdsl.discretisation.peaks import peaks, peaks_of, segment_peaks, size_until
 from fsucdsl.discretisation.system import System
 
 _ADAPTIVE_DEGREE = 7
@@ -65,8 +65,7 @@ def common_mesh(system: System, band: BandStart, periods: Ints, features: Floats
     holds_peak = ((tops >= truth[splines.case]) & inner[splines.case]).any(axis=1)
     ends = (splines.start + splines.length)[holds_peak]
     window = 1.2 * ends.max() if len(ends) else float(np.median(splines.length)) if len(splines.length) else 1.0
-    size = np.zeros(truth.shape)
-    np.fmax.at(size, splines.case, np.abs(splines.coefficients).max(axis=2))
+    size = size_until(splines, slice(None), (tops >= truth[splines.case]) & inner[splines.case])
     scheme = bernstein(mesh.degree or degree)
     for segments in _graded(window, splines.length[splines.start == 0].min(initial=window)):
         for subdivisions in range(1, 6) if mesh.subdivisions is None else (mesh.subdivisions,):

@@ -16,6 +16,9 @@ _MOST_STEPS = 2000
 # Most cases have settled by then, and are spared the search for lasting swings.
 _STEPS_BEFORE_SUSPICION = 50
 _MOST_SWITCHES_OF_A_JUMP = 200
+_SHORTEST = 1e-9
+# A state whose drives cancel, as they do in a clip at zero, is only rounding and is not worth following.
+_CANCELLED = 1e-4
 _LONGEST_TIME = 1e9
 _RUNAWAY = 1e40
 _SAMPLES = np.linspace(0.0, 1.0, 17)
@@ -101,6 +104,7 @@ class _Walk:
         length = np.minimum(stop - cases.time, self.next_length if adaptive else np.inf)
         signals = cases.solve(scheme, length)
         self.size = np.fmax(self.size, np.abs(signals[:, system.states]).max(axis=2))
+        self.size = np.fmax(self.size, _CANCELLED * cases.gross_motion(signals, length))
         accepted = self._adapt(signals[:, system.rates], length) if adaptive else np.ones(len(length), dtype=bool)
         reach, crossed = self._first_crossing(signals, accepted)
         ends = cases.states + length[:, None] * (signals[:, system.rates] @ scheme.end)
@@ -158,8 +162,11 @@ class _Walk:
         error = length[:, None] * np.abs(rates @ projection_error(degree)) / (ACCURACY * self.size)
         worst = np.nan_to_num(error, nan=0.0).max(axis=1, initial=0.0)
         factor = np.clip(0.85 * worst ** (-1.0 / (degree + 1)), 0.1, 6.0)
-        accepted: Flags = worst <= 1.0
+        # A state whose rate has a factor of zero jumps, and no segment is short enough for that.
+        shortest = _SHORTEST * np.maximum(self.cases.time, 1.0)
+        accepted: Flags = (worst <= 1.0) | (length <= shortest)
         self.next_length = np.where(accepted, np.maximum(length * factor, self.next_length / 2), length * factor)
+        self.next_length = np.maximum(self.next_length, shortest)
         return accepted
 
     def _first_crossing(self, signals: Floats, accepted: Flags) -> tuple[Floats, Flags]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fsucdsl.base.arrays import Floats, Ints
+from fsucdsl.base.arrays import Flags, Floats, Ints
 from fsucdsl.discretisation.bernstein import basis, subdivision
 from fsucdsl.discretisation.march import ACCURACY, Discretisation, Splines, march
 from fsucdsl.discretisation.observers import observed_peaks
@@ -32,16 +32,25 @@ def peaks_of(system: System, discretisation: Discretisation, splines: Splines, p
     when = np.array([output.when for output in system.outputs], dtype=str)
     with np.errstate(all="ignore"):
         ends = np.maximum(first, steady)
-        highest, size = ends.copy(), np.zeros(ends.shape)
-        np.fmax.at(highest, splines.case, segment_peaks(splines.coefficients[:, own], discretisation.subdivisions))
+        highest, tops = ends.copy(), segment_peaks(splines.coefficients[:, own], discretisation.subdivisions)
+        np.fmax.at(highest, splines.case, tops)
         if discretisation.segments is None:
             # The two ends are exact. A spline that passes one by no more than its own error has not passed it.
-            np.fmax.at(size, splines.case, np.abs(splines.coefficients[:, own]).max(axis=2))
+            size = size_until(splines, own, tops >= highest[splines.case])
             highest = np.where(highest - ends <= _SAFETY * size, ends, highest)
         result = np.select([when == "initially", when == "finally"], [first, steady], highest)
         for output in np.flatnonzero(splines.weights.any(axis=(0, 2))) if splines.settled.any() else ():
             result[:, output] = observed_peaks(system, splines, periods, int(output))
     return np.where(splines.settled[:, None] & ~np.isnan(result), result, np.inf)
+
+
+def size_until(splines: Splines, rows: slice, is_top: Flags) -> Floats:
+    """How large each row has been by its first top segment. What comes later adds nothing to the error there."""
+    shape, start = splines.first[:, rows].shape, splines.start[:, None]
+    when, size = np.full(shape, np.inf), np.zeros(shape)
+    np.minimum.at(when, splines.case, np.where(is_top, start, np.inf))
+    np.fmax.at(size, splines.case, np.abs(splines.coefficients[:, rows]).max(axis=2) * (start <= when[splines.case]))
+    return size
 
 
 def segment_peaks(coefficients: Floats, subdivisions: int | None) -> Floats:
@@ -59,6 +68,6 @@ def _summit(samples: Floats) -> Floats:
     left, centre, right = (samples[rows, middle + offset] for offset in (-1, 0, 1))
     slope, bend = (right - left) / 2, 2 * centre - left - right
     curved = (np.abs(slope) < bend) & (bend > 1e-10 * np.abs(centre))
-    top = centre + slope**2 / (2 * bend) + _SAFETY * np.abs(centre)
+    top = centre + slope**2 / (2 * np.where(curved, bend, 1.0)) + _SAFETY * np.abs(centre)
     summits: Floats = np.where(curved, top, samples.max(axis=1))
     return summits

@@ -112,6 +112,14 @@ class Cases:
             self.origin[fires] = 0.0
         return signals
 
+    def gross_motion(self, signals: Floats, length: Floats) -> Floats:
+        """How far each state would move on a segment if the terms of its equation did not cancel."""
+        system = self.system
+        rows = np.abs(self.matrices[:, : system.argument_rows.start])
+        gross, masses = rows @ np.abs(signals).max(axis=2, keepdims=True), rows[:, :, system.rates]
+        moves = np.where(masses > 0, gross / (masses / length[:, None, None] + rows[:, :, system.states]), np.inf)
+        return np.nan_to_num(moves.min(axis=1, initial=np.inf), posinf=0.0)
+
     def guards(self, signals: Floats) -> tuple[Floats, Floats]:
         """The elements' arguments and then their triggers, with the size below which these are only rounding."""
         rows = self.matrices[:, self.system.argument_rows.start : self.system.trigger_rows.stop]

@@ -10,7 +10,7 @@ _HALF_CYCLES = 10
 
 
 class Swings:
-    """Each array is (case, state). A swing lasts from one turn of a state to the next, and its size is its top speed."""
+    """Each array is (case, state). A swing lasts from one turn of a state to the next; its size is its top speed."""
 
     def __init__(self, shape: tuple[int, ...]) -> None:
         self.rising = np.zeros(shape, dtype=bool)
