@@ -12,20 +12,17 @@ from fsucdsl.binding.linear import Linear
 from fsucdsl.binding.program import Program
 from fsucdsl.discretisation.band import obstacle
 from fsucdsl.discretisation.bernstein import subdivision
-from fsucdsl.discretisation.choice import band_of, common_mesh
 from fsucdsl.discretisation.march import Discretisation
 from fsucdsl.discretisation.system import System
 from fsucdsl.reformulation.bigm_bounds import Envelope, Phase, Range, envelopes_of
-from fsucdsl.reformulation.bigm_cases import Trials, trials_of
+from fsucdsl.reformulation.bigm_cases import trials_of
+from fsucdsl.reformulation.bigm_mesh import mesh_of
 from fsucdsl.reformulation.bigm_products import Gains, Writer
 from fsucdsl.reformulation.bigm_splines import Trajectories, mapped
 from fsucdsl.reformulation.discrete import Expansions
 from fsucdsl.reformulation.exact import ExactRow
 from fsucdsl.reformulation.formulation import CompiledEvent, Unsuitable
 
-# Each coefficient costs a product. For the accuracy of a chosen mesh this degree needs the fewest: 16 on the standard
-# cases, where cubics need 40 to 96.
-_DEGREE = 7
 _READ_BY: dict[Phase, tuple[str, ...]] = {
     "first": ("always", "initially"),
     "window": ("always",),
@@ -38,7 +35,7 @@ def add_bigm(expansions: Expansions, dynamics: Dynamics, system: System, exact: 
     _require_linear(system)
     _require_bounds(system, program)
     trials = trials_of(system, program, exact)
-    discretisation = _discretisation(system, program, trials)
+    discretisation = mesh_of(system, program, trials)
     envelopes = envelopes_of(system, program, discretisation, trials)
     settled = _settled(system, exact)
     wanted = {phase: _wanted(system, phase, settled) for phase in _READ_BY}
@@ -72,14 +69,6 @@ def _require_bounds(system: System, program: Program) -> None:
             message = f"the bigm method needs bounds on {program.describe(column)}"
             remedy = "give it both, like 'in 0 .. 100', or solve with --method cuts"
             raise Unsuitable(Diagnostic(program.block_of(column).span, message, remedy))
-
-
-def _discretisation(system: System, program: Program, trials: list[Trials]) -> Discretisation:
-    band = band_of(system, program)
-    assert band is not None
-    periods = np.repeat(system.periods, [len(own.low) for own in trials])
-    probes = np.concatenate([*(own.high for own in trials), *((own.low + own.high) / 2 for own in trials)])
-    return common_mesh(system, band, np.tile(periods, 2), probes, _DEGREE)
 
 
 def _settled(system: System, exact: list[ExactRow]) -> Flags:

@@ -20,7 +20,9 @@ from fsucdsl.reformulation.bigm_cases import Trials
 Phase = Literal["first", "window", "steady"]
 
 # Room for rounding, as a share of a trajectory's size; and for what a sample misses, of its size and of its range.
-_ROUNDING, _UNSEEN_SIZE, _UNSEEN_RANGE = 1e-4, 0.05, 0.3
+_ROUNDING, _UNSEEN_SIZE, _UNSEEN_RANGE = 1e-4, 0.15, 0.3
+# Few sampled cases lie right on a limit, so those that break one by this share count as secure.
+_LENIENCE = 0.25
 _SMALLEST_SIZE = 1e-3
 _APART = 1e6
 _NET = 8
@@ -105,6 +107,7 @@ def _envelope(system: System, discretisation: Discretisation, trials: Trials, ro
     settles = solved & ((moved["steady"] <= _APART * reach) | (reach == 0)).all(axis=1)
     sudden = (moved["first"] > moved["window"] / _APART + reach / _APART**2).any(axis=1)
     demanded = trials.scales * least[:, [demand.output for demand in system.demands]]
+    room = room if trials.complete else room + _LENIENCE * np.abs(room)
     # With no secure case the limits' own rows make the program infeasible, whatever the bounds are.
     kept = _first_of(settles & (demanded <= room).all(axis=1), settles, solved)
     signals = {

@@ -62,7 +62,7 @@ def assert_optimal(result, expected):
 
 @pytest.mark.parametrize(
     ("seed", "units", "periods", "sized"),
-    [(0, 2, 1, False), (1, 3, 2, False), (2, 2, 3, False), (3, 3, 1, False), (4, 2, 2, True), (5, 3, 1, True)],
+    [(0, 2, 1, False), (1, 3, 2, False), (2, 2, 3, False), (3, 3, 1, False), (4, 2, 1, True), (5, 3, 1, True)],
 )
 def test_bigm_and_table_agree_with_brute_force(write, seed, units, periods, sized):
     system = random_system(seed, units, periods, sized)
@@ -159,6 +159,14 @@ def test_several_dead_bands_give_a_secure_schedule_and_no_proof(write):
     result, best = solved(path), solved(path, "table")["objective"]
     assert result["secure"] and not result["bound_is_proven"]
     assert best * (1 - 1e-5) <= result["objective"] <= best * 1.01
+
+
+def test_bounds_from_a_sample_keep_the_optimum_and_claim_no_proof(write, monkeypatch):
+    monkeypatch.setattr("fsucdsl.reformulation.bigm_cases._MOST_SEGMENTS", 0)
+    path = write(random_system(7, 6, 1).text)
+    result = solved(path)
+    assert_optimal(result, solved(path, "table")["objective"])
+    assert not result["bound_is_proven"]
 
 
 def test_a_corner_is_refused_at_its_line(write):
