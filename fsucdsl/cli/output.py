@@ -9,9 +9,11 @@ from pathlib import Path
 import typer
 
 from fsucdsl.backends.solver import Progress
+from fsucdsl.results.curves import curves_of
 from fsucdsl.results.document import Document
-from fsucdsl.results.folder import json_text, write_folder
+from fsucdsl.results.folder import json_text, write_curves, write_folder
 from fsucdsl.results.summary import summary
+from fsucdsl.solving.solution import Solution
 
 
 @contextmanager
@@ -42,10 +44,12 @@ def progress_line() -> Iterator[Callable[[Progress], None]]:
         yield report
 
 
-def deliver(document: Document, out: Path | None, as_json: bool) -> None:
+def deliver(document: Document, out: Path | None, as_json: bool, solution: Solution | None = None) -> None:
     """Prints before it saves, so that a folder that cannot be written does not cost the result."""
     unicode = "utf" in (sys.stdout.encoding or "").lower()
     print(json_text(document).rstrip() if as_json else summary(document) if unicode else summary(document, "#.+"))
     if out:
         write_folder(document, out)
+        if solution:
+            write_curves(curves_of(solution), out)
     raise typer.Exit(130 if document["interrupted"] else 0 if document["secure"] else 1)

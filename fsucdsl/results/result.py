@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import cached_property
+from html import escape
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,18 +12,24 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fsucdsl.binding.labels import PERIOD
+from fsucdsl.results.curves import curves_of
 from fsucdsl.results.document import Document, entries
-from fsucdsl.results.folder import write_folder
+from fsucdsl.results.folder import read_curves, read_document, well_formed, write_curves, write_folder
+from fsucdsl.results.summary import summary
+from fsucdsl.solving.solution import Solution
 
 if TYPE_CHECKING:
     import xarray as xr
+    from matplotlib.figure import Figure
 
 
 class Result:
     """The outcome of `solve` or `simulate`. `result["Thermal.on"]` is a decision's values, in its declared unit."""
 
-    def __init__(self, document: Document) -> None:
-        self._document = document
+    def __init__(self, document: Document, solution: Solution | None = None) -> None:
+        self._document, self._solution = document, solution
+        self._path: Path | None = None
+        self._stored_curves: Document | None = None
         self.status: str = document["status"]
         self.secure: bool = document["secure"]
         self.method: str = document["method"]
@@ -29,6 +37,19 @@ class Result:
         self.bound: float | None = document["bound"]
         self.bound_is_proven: bool = document["bound_is_proven"]
         self.costs: dict[str, float] = document["costs"]
+
+    @classmethod
+    def open(cls, folder: str | PathLike[str]) -> Result:
+        """The result that `--out` or `save` wrote."""
+        path = Path(folder)
+        with well_formed(path):
+            result = cls(read_document(path))
+            summary(result._document)
+        result._path, result._stored_curves = path, read_curves(path)
+        return result
+
+    def _repr_html_(self) -> str:
+        return f'<pre style="line-height: 1.25">{escape(summary(self._document))}</pre>'
 
     def __repr__(self) -> str:
         return f"Result(status={self.status!r}, secure={self.secure}, objective={self.objective})"
@@ -64,6 +85,22 @@ class Result:
     def save(self, folder: str | PathLike[str]) -> None:
         """Writes the folder that `--out` does."""
         write_folder(self._document, Path(folder))
+        if curves := self._curves():
+            write_curves(curves, Path(folder))
+
+    def figure(self, name: str, *, period: int | None = None, beside: Sequence[Result] = ()) -> Figure:
+        """One of the report's figures, as docs/report.md lists them, with any other results `beside` it."""
+        from fsucdsl.report.figures import figure, runs_of
+
+        results = (self, *beside)
+        return figure(name, runs_of([(one._path, one._document, one._curves(period)) for one in results]), period)
+
+    def _curves(self, including: int | None = None) -> Document | None:
+        if self._solution is None:
+            return self._stored_curves
+        self._stored_curves = self._stored_curves or curves_of(self._solution)
+        kept = all(str(including) in event["periods"] for event in self._stored_curves["events"].values())
+        return self._stored_curves if including is None or kept else curves_of(self._solution, including)
 
 
 def labelled(content: Any, axes: list[str], periods: int, name: str, unit: str) -> xr.DataArray:

@@ -1,0 +1,158 @@
+"""Many solves of one model, each with its result folder, and a summary that is kept current."""
+
+import random
+import time
+from collections.abc import Callable, Generator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from fsucdsl.base.errors import ModelError
+from fsucdsl.base.files import write_text
+from fsucdsl.pipeline import Options
+from fsucdsl.reading.writing import csv_text
+from fsucdsl.results.document import Document
+from fsucdsl.results.folder import clear_folder, digest, json_text, read_document, write_curves, write_folder
+from fsucdsl.results.summary import worst_limits
+from fsucdsl.studies.sweep_grid import Scenario
+from fsucdsl.studies.sweep_job import Answer, Job, job_of, one_line
+
+SUMMARY_FILE, _STAMP_FILE = "summary.csv", "sweep.key"
+_ANSWERS = ("optimal", "feasible", "infeasible")
+_PROBES = 30
+_SHARE_FOR_SUMMARY = 0.1
+_FIRST, _LAST = ("status", "objective", "secure"), ("bound", "seconds", "folder", "error")
+
+
+@dataclass
+class Run:
+    """`outcome` is its part of a row of the summary."""
+
+    scenario: Scenario
+    job: Job | None = None
+    outcome: dict[str, object] = field(default_factory=lambda: {"status": "pending"})
+
+    @property
+    def status(self) -> str:
+        return str(self.outcome["status"])
+
+    @property
+    def answered(self) -> bool:
+        return self.status in _ANSWERS
+
+
+def planned(model: Path, scenarios: Sequence[Scenario], settings: Sequence[str], options: Options) -> list[Run]:
+    """Reads every run's model now, so that later edits reach none. Raises if no run can be bound to its data."""
+    runs, failures, bound = [Run(scenario) for scenario in scenarios], list[ModelError](), False
+    # In a random order, a fault that is in all of the first few is in all, or as good as all.
+    for run in [runs[0], *random.Random(0).sample(runs[1:], len(runs) - 1)]:
+        try:
+            job = job_of(model, [*settings, *run.scenario.settings], options)
+            if not bound:
+                job.problem()
+            run.job, bound = job, True
+        except ModelError as failure:
+            run.outcome = {"status": "error", "error": one_line(failure)}
+            failures.append(failure)
+            if not bound and len(failures) == _PROBES and len(runs) > 10 * _PROBES and _share_a_fault(failures):
+                break
+    if not bound:
+        raise failures[0]
+    return runs
+
+
+def _share_a_fault(failures: list[ModelError]) -> bool:
+    return bool(set.intersection(*({fault.message for fault in failure.diagnostics} for failure in failures)))
+
+
+class Sweep:
+    """The folder of a sweep. On opening it, each run takes the result that is stored there for the very same job."""
+
+    def __init__(self, runs: list[Run], folder: Path) -> None:
+        self.runs, self.folder = runs, folder
+        self._unwritten, self._not_before = True, 0.0
+        for run in runs:
+            if run.job is None:
+                self._keep(run, Answer(error=str(run.outcome["error"])))
+            elif document := self._stored(run, run.job):
+                run.outcome = _outcome(run, document)
+        self.write_summary()
+
+    @property
+    def pending(self) -> dict[int, Job]:
+        return {number: run.job for number, run in enumerate(self.runs) if run.job and run.status == "pending"}
+
+    def work(
+        self, scheduler: str | None, workers: int | None, report: Callable[[int], None]
+    ) -> Generator[Run, None, None]:
+        """Yields each run once it is on disk. `report` is called now and then, with how many can run at once."""
+        from fsucdsl.studies.sweep_cluster import answers, connected
+
+        def waiting(room: int) -> None:
+            if self._unwritten:
+                self._refresh()
+            report(room)
+
+        jobs = self.pending
+        try:
+            with connected(scheduler, workers, len(jobs)) as client:
+                for number, found in answers(client, jobs, workers, waiting):
+                    self._keep(self.runs[number], found)
+                    self._refresh()
+                    yield self.runs[number]
+        finally:
+            self.write_summary()
+
+    def write_summary(self) -> None:
+        began = time.monotonic()
+        varied = list(dict.fromkeys(key for run in self.runs for key, _ in run.scenario.values))
+        limits = dict.fromkeys(key for run in self.runs for key in run.outcome if key not in (*_FIRST, *_LAST))
+        outcomes, named = [*_FIRST, *limits, *_LAST], any(run.scenario.name for run in self.runs)
+        header = ["name"] * named + [f"set {key}" if key in (*outcomes, "name") else key for key in varied] + outcomes
+        rows = (
+            [*[run.scenario.name] * named, *map(dict(run.scenario.values).get, varied), *map(run.outcome.get, outcomes)]
+            for run in self.runs
+        )
+        write_text(self.folder / SUMMARY_FILE, csv_text(header, rows))
+        self._unwritten, self._not_before = False, began + (time.monotonic() - began) / _SHARE_FOR_SUMMARY
+
+    def _refresh(self) -> None:
+        """Thousands of quick runs must not wait on the rewriting of their summary."""
+        self._unwritten = True
+        if time.monotonic() >= self._not_before:
+            self.write_summary()
+
+    def _stored(self, run: Run, job: Job) -> Document | None:
+        folder = self.folder / run.scenario.folder
+        try:
+            stamp, document = (folder / _STAMP_FILE).read_bytes(), read_document(folder)
+            return document if stamp == _stamp(job, document).encode() and document["status"] in _ANSWERS else None
+        except (OSError, ValueError, ModelError):
+            return None
+
+    def _keep(self, run: Run, found: Answer) -> None:
+        """The stamp goes last, so a run that has one is complete."""
+        folder = self.folder / run.scenario.folder
+        try:
+            clear_folder(folder, _STAMP_FILE)
+            if run.job and found.document and found.curves:
+                write_folder(found.document, folder)
+                write_curves(found.curves, folder)
+                write_text(folder / _STAMP_FILE, _stamp(run.job, read_document(folder)))
+                run.outcome = _outcome(run, found.document)
+            else:
+                run.outcome = {"status": "error", "error": " ".join(found.error.split())}
+        except ModelError as failure:
+            run.outcome = {"status": "error", "error": one_line(failure)}
+
+
+def _stamp(job: Job, document: Document) -> str:
+    """Ties a job to its result, which may since have been edited or replaced."""
+    return f"{job.key} {digest(json_text(document))}\n"
+
+
+def _outcome(run: Run, document: Document) -> dict[str, object]:
+    limits = {
+        worst.rule + f" [{worst.unit}]" * (worst.unit != "1"): worst.simulated for worst in worst_limits(document)
+    }
+    plain = {key: document[key] for key in (*_FIRST, "bound", "seconds")}
+    return {**plain, **limits, "folder": run.scenario.folder}
