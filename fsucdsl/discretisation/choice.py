@@ -62,10 +62,10 @@ def common_mesh(system: System, band: BandStart, periods: Ints, features: Floats
     truth = peaks_of(system, accurate, splines, periods)
     tops = segment_peaks(splines.coefficients, None)
     inner = truth > np.maximum(splines.first, splines.steady)
-    holds_peak = ((tops >= truth[splines.case]) & inner[splines.case]).any(axis=1)
-    ends = (splines.start + splines.length)[holds_peak]
+    holds_peak = (tops >= truth[splines.case]) & inner[splines.case]
+    ends = (splines.start + splines.length)[holds_peak.any(axis=1)]
     window = 1.2 * ends.max() if len(ends) else float(np.median(splines.length)) if len(splines.length) else 1.0
-    size = size_until(splines, slice(None), (tops >= truth[splines.case]) & inner[splines.case])
+    size = size_until(splines, slice(None), holds_peak, truth)
     scheme = bernstein(mesh.degree or degree)
     for segments in _graded(window, splines.length[splines.start == 0].min(initial=window)):
         for subdivisions in range(1, 6) if mesh.subdivisions is None else (mesh.subdivisions,):

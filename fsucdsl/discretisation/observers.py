@@ -45,7 +45,8 @@ class _Curve:
 
 def _key(case: Ints, time: Floats) -> Complexes:
     """Sorts by case and then by time. NumPy orders complex numbers by their real part first."""
-    return np.add(case, 1j * time, dtype=complex)
+    keys: Complexes = np.add(case, 1j * time, dtype=complex)
+    return keys
 
 
 def observed_peaks(system: System, splines: Splines, periods: Ints, output: int) -> Floats:

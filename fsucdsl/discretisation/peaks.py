@@ -36,7 +36,7 @@ def peaks_of(system: System, discretisation: Discretisation, splines: Splines, p
         np.fmax.at(highest, splines.case, tops)
         if discretisation.segments is None:
             # The two ends are exact. A spline that passes one by no more than its own error has not passed it.
-            size = size_until(splines, own, tops >= highest[splines.case])
+            size = size_until(splines, own, tops >= highest[splines.case], highest)
             highest = np.where(highest - ends <= _SAFETY * size, ends, highest)
         result = np.select([when == "initially", when == "finally"], [first, steady], highest)
         for output in np.flatnonzero(splines.weights.any(axis=(0, 2))) if splines.settled.any() else ():
@@ -44,12 +44,13 @@ def peaks_of(system: System, discretisation: Discretisation, splines: Splines, p
     return np.where(splines.settled[:, None] & ~np.isnan(result), result, np.inf)
 
 
-def size_until(splines: Splines, rows: slice, is_top: Flags) -> Floats:
+def size_until(splines: Splines, rows: slice, is_top: Flags, peak: Floats) -> Floats:
     """How large each row has been by its first top segment. What comes later adds nothing to the error there."""
-    shape, start = splines.first[:, rows].shape, splines.start[:, None]
-    when, size = np.full(shape, np.inf), np.zeros(shape)
+    start, when = splines.start[:, None], np.full(peak.shape, np.inf)
+    size: Floats = np.abs(peak)
     np.minimum.at(when, splines.case, np.where(is_top, start, np.inf))
-    np.fmax.at(size, splines.case, np.abs(splines.coefficients[:, rows]).max(axis=2) * (start <= when[splines.case]))
+    early = np.where(start <= when[splines.case], np.abs(splines.coefficients[:, rows]).max(axis=2), 0.0)
+    np.fmax.at(size, splines.case, early)
     return size
 
 

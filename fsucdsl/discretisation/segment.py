@@ -86,7 +86,9 @@ class Cases:
         arguments = self.matrices[:, system.argument_rows][self.sliding]
         rates = np.zeros_like(arguments)
         rates[:, system.rates] = arguments[:, system.states]
-        return np.where(arguments[:, system.unknowns].any(axis=1, keepdims=True), arguments, rates)
+        massless = ~self.matrices[np.nonzero(self.sliding)[0], : system.argument_rows.start].any(axis=1)
+        no_rate = arguments[:, system.unknowns].any(axis=1) | ((rates != 0) & massless).any(axis=1)
+        return np.where(no_rate[:, None], arguments, rates)
 
     def _levels(self, started: Flags, offsets: Floats) -> Floats:
         """The values of the jumps and timers. No breakpoint lies inside a segment, so each is a straight line."""
@@ -118,7 +120,8 @@ class Cases:
         rows = np.abs(self.matrices[:, : system.argument_rows.start])
         gross, masses = rows @ np.abs(signals).max(axis=2, keepdims=True), rows[:, :, system.rates]
         moves = np.where(masses > 0, gross / (masses / length[:, None, None] + rows[:, :, system.states]), np.inf)
-        return np.nan_to_num(moves.min(axis=1, initial=np.inf), posinf=0.0)
+        least: Floats = np.nan_to_num(moves.min(axis=1, initial=np.inf), posinf=0.0)
+        return least
 
     def guards(self, signals: Floats) -> tuple[Floats, Floats]:
         """The elements' arguments and then their triggers, with the size below which these are only rounding."""

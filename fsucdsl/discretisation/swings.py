@@ -28,5 +28,4 @@ class Swings:
         self.last[who] = np.where(turned, so_far, self.last[who])
         self.current[who] = np.where(turned, np.where(rising, rates.max(axis=2), -rates.min(axis=2)), so_far)
         self.rising[who] = rising
-        found: Flags = (self.lasting[who] >= _HALF_CYCLES).any(axis=1)
-        return found
+        return np.asarray((self.lasting[who] >= _HALF_CYCLES).any(axis=1))
