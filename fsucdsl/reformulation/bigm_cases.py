@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fsucdsl.base.arrays import Floats, Ints
+from fsucdsl.base.arrays import Floats, Ints, distinct_rows
 from fsucdsl.binding.linear import Linear
 from fsucdsl.binding.program import Program
 from fsucdsl.discretisation.choice import feature_box
@@ -15,6 +15,7 @@ from fsucdsl.reformulation.exact import ExactRow
 # How many segments may be solved, over all cases, to list the combinations. A chosen mesh has about eight.
 _MOST_SEGMENTS, _USUAL_SEGMENTS = 200_000, 8
 _SMALLEST_SAMPLE, _LARGEST_SAMPLE = 32, 160
+_DRAWS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,10 +48,12 @@ def trials_of(system: System, program: Program, exact: list[ExactRow]) -> list[T
         choices = choices_of(system, program, period)
         own = [part.take(np.arange(period, len(part), horizon)) for part in (features, scales, excesses)]
         complete = choices.count <= most
-        levels = choices.levels() if complete else _sample(choices, own[0], min(most, _LARGEST_SAMPLE))
+        size = min(most, _LARGEST_SAMPLE)
+        levels = choices.levels() if complete else _sample(choices, own[0], _DRAWS * size)
         values, scale, excess = (_evaluated(part, choices, levels) for part in own)
-        kept = excess.max(axis=1, initial=0.0) <= 1e-9
-        kept = kept if kept.any() else ~kept
+        possible = excess.max(axis=1, initial=0.0) <= 1e-9
+        kept = np.flatnonzero(possible if possible.any() else ~possible)
+        kept = kept if complete else kept[_thinned(excess[kept], size)]
         low, high = (np.where(discrete, values[kept], end[period]) for end in (least, greatest))
         found.append(Trials(choices, low, high, scale[kept], complete))
     return found
@@ -78,4 +81,11 @@ def _sample(choices: Choices, features: Linear, size: int) -> Ints:
     mixtures = np.clip(random.random((half, 1)) + random.normal(scale=0.25, size=(half, len(top))), 0, 1)
     shares = np.vstack([np.zeros(len(top)), np.ones(len(top)), corners, mixtures])
     levels: Ints = np.round(shares * top).astype(np.int64)
-    return levels
+    return levels[distinct_rows(levels * 1.0)[0]]
+
+
+def _thinned(excess: Floats, size: int) -> Ints:
+    """Cheap schedules lie close to the limits, so half of the cases kept are those nearest to an exact row."""
+    shares = excess / np.maximum(np.abs(excess).max(axis=0), np.finfo(float).tiny)
+    nearest = np.argsort(-shares.max(axis=1, initial=-1.0), kind="stable")[: size // 2]
+    return np.union1d(nearest, np.linspace(0, len(excess) - 1, size // 2).astype(np.int64))
