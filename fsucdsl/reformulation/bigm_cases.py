@@ -81,7 +81,7 @@ def _sample(choices: Choices, features: Linear, size: int) -> Ints:
     mixtures = np.clip(random.random((half, 1)) + random.normal(scale=0.25, size=(half, len(top))), 0, 1)
     shares = np.vstack([np.zeros(len(top)), np.ones(len(top)), corners, mixtures])
     levels: Ints = np.round(shares * top).astype(np.int64)
-    return levels[distinct_rows(levels * 1.0)[0]]
+    return levels[distinct_rows(levels.astype(np.float64))[0]]
 
 
 def _thinned(excess: Floats, size: int) -> Ints:
