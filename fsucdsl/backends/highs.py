@@ -10,15 +10,15 @@ import numpy as np
 
 from fsucdsl.backends.matrix import matrix_of
 from fsucdsl.backends.solver import Budget, Outcome, Progress, Request
+from fsucdsl.backends.warm import Held
 from fsucdsl.base.errors import Source, Span, error
 from fsucdsl.binding.program import Program
 
 THREAD_NAME = "HiGHS"
 # HiGHS looks at the clock and at interrupts only now and then. After this long it is left behind.
 _PATIENCE = 1.5
-_DEVEX = 1
 _Status = highspy.HighsModelStatus
-_BASIC, _LOWER = highspy.HighsBasisStatus.kBasic, highspy.HighsBasisStatus.kLower
+_NO_OPTIMUM = (_Status.kInfeasible, _Status.kUnbounded, _Status.kUnboundedOrInfeasible)
 
 
 def load(program: Program, relaxed: bool = False) -> highspy.Highs:
@@ -44,65 +44,57 @@ def load(program: Program, relaxed: bool = False) -> highspy.Highs:
 
 
 class Highs:
-    """A linear solve starts from the last basis, for the blocks of rows and columns that go by the same names."""
+    """Each linear solve starts from the one before, where that helps."""
 
     def __init__(self, budget: Budget) -> None:
         self.budget = budget
-        self.column_status: dict[str, list[Any]] = {}
-        self.row_status: dict[str, list[Any]] = {}
+        self.held: Held | None = None
 
     def solve(self, program: Program, request: Request) -> Outcome:
         if not program.width:
             return _without_columns(program)
-        linear = request.relaxed or not program.integer.any()
-        highs = load(program, linear)
-        highs.setOptionValue("time_limit", request.seconds)
-        if not linear:
-            _set_search_options(highs, request)
-        elif self.row_status:
-            self._restore_basis(highs, program)
-        watch = _Watch(highs, self.budget, linear)
+        if request.relaxed or not program.integer.any():
+            return self._solve_linear(program, request)
+        highs = load(program)
+        _set_search_options(highs, request)
+        watch = _Watch(highs, self.budget, linear=False)
         if not watch.run(request.seconds):
             return Outcome("stopped", watch.values, watch.objective, watch.bound)
         status, info = highs.getModelStatus(), highs.getInfo()
-        if status in (_Status.kUnboundedOrInfeasible, _Status.kUnbounded):
-            costless = self.solve(Program(program.columns, program.rows), request)
-            return Outcome("unbounded" if costless.values is not None else costless.status)
-        if status == _Status.kInfeasible:
-            return Outcome("infeasible")
-        optimal, solution = status == _Status.kOptimal, highs.getSolution()
-        if linear and not optimal and self.row_status and status not in (_Status.kTimeLimit, _Status.kInterrupt):
-            self.row_status = {}
-            return self.solve(program, request)
-        if not optimal and (
-            linear or info.primal_solution_status != int(highspy.SolutionStatus.kSolutionStatusFeasible)
-        ):
-            return Outcome("stopped", bound=-math.inf if linear else info.mip_dual_bound)
-        values, objective = np.array(solution.col_value), info.objective_function_value
-        if not linear:
-            return Outcome("optimal" if optimal else "stopped", values, objective, info.mip_dual_bound)
-        self._keep_basis(highs.getBasis(), program)
+        if status in _NO_OPTIMUM:
+            return self._without_optimum(status, program, request)
+        if info.primal_solution_status != int(highspy.SolutionStatus.kSolutionStatusFeasible):
+            return Outcome("stopped", bound=watch.bound)
+        values, objective = np.array(highs.getSolution().col_value), info.objective_function_value
+        return Outcome("optimal" if status == _Status.kOptimal else "stopped", values, objective, info.mip_dual_bound)
+
+    def _solve_linear(self, program: Program, request: Request) -> Outcome:
+        before, self.held = self.held, None
+        if before and before.extend_to(program):
+            held, warm = before, True
+        else:
+            held = Held(load(program, relaxed=True), program)
+            warm = before is not None and before.lend_basis(held.highs, program)
+        if not _Watch(held.highs, self.budget, linear=True).run(request.seconds):
+            return Outcome("stopped")
+        status = held.highs.getModelStatus()
+        if status in _NO_OPTIMUM:
+            return self._without_optimum(status, program, request)
+        if status != _Status.kOptimal:
+            # Numerical trouble from a poor basis goes away with presolve.
+            return self._solve_linear(program, request) if warm and status != _Status.kTimeLimit else Outcome("stopped")
+        self.held, solution, objective = held, held.highs.getSolution(), held.highs.getInfo().objective_function_value
+        duals = held.in_order_of(program, np.array(solution.row_dual))
         return Outcome(
-            "optimal", values, objective, objective, np.array(solution.col_dual), np.array(solution.row_dual)
+            "optimal", np.array(solution.col_value), objective, objective, np.array(solution.col_dual), duals
         )
 
-    def _keep_basis(self, basis: Any, program: Program) -> None:
-        columns, rows = basis.col_status, basis.row_status
-        starts = np.cumsum([0, *(len(block.body) for block in program.rows)]).tolist()
-        self.column_status = {block.name: columns[block.start :][: block.labels.size] for block in program.columns}
-        self.row_status = {block.name: rows[a:b] for block, a, b in zip(program.rows, starts, starts[1:], strict=False)}
-
-    def _restore_basis(self, highs: highspy.Highs, program: Program) -> None:
-        def fitted(known: dict[str, list[Any]], sizes: list[tuple[str, int]], new: Any) -> list[Any]:
-            return [status for name, size in sizes for status in (known.get(name, []) + [new] * size)[:size]]
-
-        basis = highspy.HighsBasis()
-        basis.col_status = fitted(self.column_status, [(b.name, b.labels.size) for b in program.columns], _LOWER)
-        basis.row_status = fitted(self.row_status, [(b.name, len(b.body)) for b in program.rows], _BASIC)
-        basis.alien = True
-        highs.setBasis(basis)
-        # Exact steepest-edge weights for a given basis cost more than the few iterations that are left.
-        highs.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX)
+    def _without_optimum(self, status: highspy.HighsModelStatus, program: Program, request: Request) -> Outcome:
+        """Presolve may not tell infeasible from unbounded, but with no costs only the first is possible."""
+        if status == _Status.kInfeasible or not program.costs:
+            return Outcome("infeasible")
+        costless = self.solve(Program(program.columns, program.rows), request)
+        return Outcome("unbounded" if costless.values is not None else costless.status)
 
 
 def _set_search_options(highs: highspy.Highs, request: Request) -> None:
@@ -145,6 +137,9 @@ class _Watch:
 
     def run(self, seconds: float) -> bool:
         """Whether HiGHS came to an end, rather than being left behind."""
+        # The time limit counts all runs of one instance together.
+        self.highs.setOptionValue("time_limit", self.highs.getRunTime() + seconds)
+        self.highs.setOptionValue("threads", self.budget.threads)
         finished = threading.Event()
 
         def work() -> None:

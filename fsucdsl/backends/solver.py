@@ -25,6 +25,7 @@ class Budget:
     report: Callable[[Progress], None] = lambda _: None
     started: float = field(default_factory=time.monotonic)
     interrupted: bool = False
+    threads: int = 0  # 0 leaves it to the solver
 
     @property
     def remaining(self) -> float:

@@ -55,7 +55,7 @@ def read_bytes(path: Path, asked_at: Span, most: int) -> bytes:
         if not stat.S_ISREG(status.st_mode):
             raise error(asked_at, f"'{shown}' is not a regular file", "save its content to a file and name that")
         with path.open("rb") as file:
-            content = file.read(most + 1) if status.st_size <= most else None
+            content = file.read(status.st_size + 1) if status.st_size <= most else None
     except (FileNotFoundError, NotADirectoryError):
         raise error(asked_at, f"no such file: '{shown}'", _nearest_file(path)) from None
     except OSError as failure:

@@ -12,6 +12,7 @@ from fsucdsl.discretisation.march import Discretisation
 from fsucdsl.discretisation.system import System
 
 Method = Literal["table", "cuts", "bigm"]
+_MANY_DISCRETE = 2000
 
 
 class Unsuitable(ModelError):
@@ -41,3 +42,11 @@ class Formulation:
     method: Method
     program: Program
     events: tuple[CompiledEvent, ...]
+
+    @property
+    def is_faithful(self) -> bool:
+        return all(event.faithful for event in self.events)
+
+    @property
+    def is_large(self) -> bool:
+        return bool(self.problem.program.discrete.sum() > _MANY_DISCRETE)

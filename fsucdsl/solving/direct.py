@@ -4,33 +4,35 @@ from functools import partial
 
 from fsucdsl.backends.solver import Request
 from fsucdsl.base.arrays import Floats
+from fsucdsl.binding.program import Program
+from fsucdsl.solving.rounding import round_off
 from fsucdsl.solving.search import Search
 
 _MOST_FAILURES = 30
 
 
 def search_directly(search: Search) -> None:
-    formulation, budget = search.formulation, search.budget
-    faithful = all(event.faithful for event in formulation.events)
-    if formulation.problem.lazy and formulation.program.integer.any():
-        search.report("finding the lazy rows that bind")
-        search.solve_linear(formulation.program, budget.remaining)
+    formulation = search.formulation
+    if formulation.program.integer.any() and (formulation.problem.lazy or formulation.is_large):
+        search.report("solving the relaxation")
+        relaxed = search.solve_linear(_program(search), search.budget.remaining)
+        _raise_bound(search, relaxed.bound)
+        if relaxed.values is not None and formulation.is_large:
+            everything = formulation.program.integer
+            round_off(search, relaxed.values, everything, partial(_program, search), partial(_finish, search))
     strict, failures = False, 0
-    while failures < _MOST_FAILURES:
+    while failures < _MOST_FAILURES and not search.closed(search.bound):
         search.report("solving")
-        repaired, program = bool(search.repairs), search.repairs.applied(formulation.program)
-        search.master = program.with_rows(*search.lazy.rows)
-        outcome = search.solve(program, Request(budget.remaining, search.gap, start=search.start(), strict=strict))
+        request = Request(search.budget.remaining, search.gap, start=search.start(), strict=strict)
+        outcome = search.solve(_program(search), request)
         # A repair may cut off secure schedules too, so from then on nothing is proven.
-        if not repaired:
-            search.infeasible = faithful and outcome.status == "infeasible"
-            search.bound = max(search.bound, outcome.bound)
-            search.proven_bound = search.bound if faithful else search.proven_bound
+        if not search.repairs:
+            search.infeasible = formulation.is_faithful and outcome.status == "infeasible"
+            _raise_bound(search, outcome.bound)
         if outcome.values is None:
             return
         rejected, lazy_rows = search.rejected, len(search.lazy.rows)
-        search.lazy.add_broken(outcome.values)
-        search.finish(partial(_dispatch, search, outcome.values))
+        _finish(search, outcome.values)
         if search.closed(outcome.bound) or outcome.status != "optimal":
             return
         failures += search.rejected is not rejected
@@ -41,5 +43,17 @@ def search_directly(search: Search) -> None:
             strict = True
 
 
-def _dispatch(search: Search, candidate: Floats) -> Floats | None:
-    return search.dispatch(search.repairs.applied(search.formulation.program), candidate)
+def _raise_bound(search: Search, bound: float) -> None:
+    search.bound = max(search.bound, bound)
+    if search.formulation.is_faithful:
+        search.proven_bound = search.bound
+
+
+def _program(search: Search) -> Program:
+    search.master = search.repairs.applied(search.formulation.program)
+    return search.master
+
+
+def _finish(search: Search, candidate: Floats) -> None:
+    search.lazy.add_broken(candidate)
+    search.finish(lambda: search.dispatch(_program(search), candidate))

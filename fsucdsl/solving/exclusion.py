@@ -20,6 +20,8 @@ def exclude(builder: Builder, name: str, span: Span, columns: Ints, values: Floa
         if len(inner := np.flatnonzero((below > 0) & (above > 0) & np.isfinite(behind))):
             labels = Labels.by_period(np.full(len(inner), -1), 0, "entry")
             moves.append(builder.add_columns(f"{name}.moved", span, labels, 0.0, 1.0, integer=True).linear)
-            builder.add_rows(f"{name}.moved", span, labels, moves[-1] * (1 + behind[inner]) - behind[inner] - shift.take(inner), "<=")
+            builder.add_rows(
+                f"{name}.moved", span, labels, moves[-1] * (1 + behind[inner]) - behind[inner] - shift.take(inner), "<="
+            )
     moved = Linear.stack(moves)
     builder.add_rows(name, span, Labels(1), moved.gathered(np.zeros(len(moved), dtype=np.int64), 1) - 1.0, ">=")

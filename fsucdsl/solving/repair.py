@@ -62,5 +62,11 @@ class Repairs:
         for number, period, values in self.excluded:
             event = self.events[number]
             columns = [column for group in choices_of(event.system, program, period).groups for column in group.columns]
-            exclude(builder, f"{event.dynamics.name}.excluded", event.dynamics.span, np.array(columns, dtype=np.int64), values)
+            exclude(
+                builder,
+                f"{event.dynamics.name}.excluded",
+                event.dynamics.span,
+                np.array(columns, dtype=np.int64),
+                values,
+            )
         return builder.program

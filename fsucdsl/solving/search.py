@@ -121,7 +121,7 @@ class Search:
             interrupted=self.budget.interrupted,
             seconds=self.budget.elapsed,
             first_secure=self.first_secure,
-            master=self.master,
+            master=self.master.with_rows(*self.lazy.rows) if self.master else None,
         )
 
 

@@ -8,11 +8,10 @@ from fsucdsl.solving.search import Search
 from fsucdsl.solving.solution import Solution
 
 _SMALL_GAP, _LARGE_GAP = 1e-4, 5e-3
-_MANY_INTEGERS = 2000
 
 
 def default_gap(formulation: Formulation) -> float:
-    return _LARGE_GAP if formulation.problem.program.discrete.sum() > _MANY_INTEGERS else _SMALL_GAP
+    return _LARGE_GAP if formulation.is_large else _SMALL_GAP
 
 
 def solve(formulation: Formulation, solver: Solver, budget: Budget, gap: float | None = None) -> Solution:

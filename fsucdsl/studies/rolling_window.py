@@ -83,6 +83,7 @@ class Window:
                 yield replace(
                     block,
                     labels=replace(labels, axes=tuple(axes)),
+                    definition=None if block.definition is None else self.local(block.definition.take(own)),
                     start=int(self.place[block.start + own[0]]),
                     lower=block.lower[own],
                     upper=block.upper[own],

@@ -7,13 +7,13 @@ from fsucdsl.binding.labels import Labels
 from fsucdsl.binding.linear import Linear
 from fsucdsl.binding.program import Rows
 from fsucdsl.discretisation.system import Demand, System
-from fsucdsl.solving.cuts.master import planes
+from fsucdsl.solving.cuts.event_rows import planes
 from fsucdsl.solving.cuts.slopes import Points
 from fsucdsl.solving.cuts.tangents import Cuts, Tangents
 from fsucdsl.solving.search import Search, rounded
 
 _MOST_ROUNDS = 25
-_PLAIN_ROUNDS = 4
+_PLAIN_ROUNDS = 2
 _ACCEPTED_SLACKS = 3.0
 
 
@@ -42,11 +42,16 @@ def dispatch(search: Search, events: dict[int, Tangents], candidate: Floats) -> 
     return None
 
 
-def _true_rows(system: System, demands: list[Demand], points: Points, values: Floats, attempt: int) -> tuple[Rows, bool]:
+def _true_rows(
+    system: System, demands: list[Demand], points: Points, values: Floats, attempt: int
+) -> tuple[Rows, bool]:
     """The demands linearised at the points, and whether all hold there."""
     dynamics, periods = system.dynamics, points.period
     entries = (np.arange(len(demands))[:, None] * dynamics.periods + periods).ravel()
-    point, output = np.tile(np.arange(len(periods)), len(demands)), np.repeat([own.output for own in demands], len(periods)).astype(np.int64)
+    point, output = (
+        np.tile(np.arange(len(periods)), len(demands)),
+        np.repeat([own.output for own in demands], len(periods)).astype(np.int64),
+    )
     slope = points.slopes[point, output]
     level = points.peaks[point, output] - (slope * points.features[point]).sum(axis=1)
     features = Linear.stack([feature.value for feature in system.features])
@@ -54,12 +59,17 @@ def _true_rows(system: System, demands: list[Demand], points: Points, values: Fl
     scale = Linear.stack([own.scale for own in demands]).take(entries).value(values)
     body = peak * scale + Linear.stack([own.rest for own in demands]).take(entries)
     enforced = np.array([own.enforced[periods] for own in demands], dtype=bool).ravel()
-    slack, unit = (np.repeat(part, len(periods)) for part in ([own.slack for own in demands], [own.limit.unit.scale for own in demands]))
+    slack, unit = (
+        np.repeat(part, len(periods))
+        for part in ([own.slack for own in demands], [own.limit.unit.scale for own in demands])
+    )
     excess = body.value(values)
     broken = enforced & (excess > _ACCEPTED_SLACKS * slack)
     has_terms = np.bincount(body.simplified().row, minlength=len(body)) > 0
     kept = np.flatnonzero(broken | (enforced & has_terms & (attempt == 0)))
     # Tangents approach a curved limit from outside, so later ones overshoot in order to get in.
-    body += excess * max(attempt - _PLAIN_ROUNDS, 0) * 0.5
+    body += excess * max(attempt - _PLAIN_ROUNDS, 0)
     labels = Labels.by_period(periods[point][kept], dynamics.periods, "entry") if len(kept) else Labels(0)
-    return Rows(f"{dynamics.name}.true{attempt}", dynamics.span, labels, (body * (1 / unit)).take(kept).simplified(), "<="), not broken.any()
+    return Rows(
+        f"{dynamics.name}.true{attempt}", dynamics.span, labels, (body * (1 / unit)).take(kept).simplified(), "<="
+    ), not broken.any()

@@ -1,104 +1,78 @@
-"""The master program: the model without its dynamics, with a column for each feature and each peak, and the cuts."""
+"""The master program: the model without its dynamics, and each event's cuts."""
+
+from dataclasses import replace
 
 import numpy as np
 
-from fsucdsl.base.arrays import Floats, Ints
-from fsucdsl.binding.labels import Axis, Labels
-from fsucdsl.binding.linear import Linear
-from fsucdsl.binding.program import Builder, Rows
+from fsucdsl.backends.solver import Outcome
+from fsucdsl.base.arrays import Flags, Floats
+from fsucdsl.binding.program import Builder, Program
 from fsucdsl.reformulation.discrete import Expansions
-from fsucdsl.solving.cuts.tangents import KINDS, Cuts, Kind, Tangents
+from fsucdsl.solving.cuts.event_rows import EventRows
+from fsucdsl.solving.cuts.tangents import Tangents
+from fsucdsl.solving.exclusion import exclude
+from fsucdsl.solving.search import Search
+
+_LEAST_REACH, _LEAST_WITH_INPUTS, _LEAST_OF_FEW, _MOST_REACH = 0.03, 0.15, 1.0, 50.0
 
 
-class EventColumns:
-    """One event's part of the master. The columns are made once; the rows anew for each round."""
+class Master:
+    """`exhausted` lists candidates whose true cost is known, though the cuts go on underrating them."""
 
-    def __init__(self, builder: Builder, expansions: Expansions, tangents: Tangents) -> None:
-        self.tangents, system = tangents, tangents.system
-        self.name, self.span, self.horizon = system.dynamics.name, system.dynamics.span, system.dynamics.periods
-        features = Linear.stack([feature.value for feature in system.features])
-        entries = (np.arange(len(system.features))[:, None] * self.horizon + system.periods).ravel()
-        defined = builder.define(f"{self.name}.feature", self.span, self._labels("feature", entries), features.take(entries))
-        self.features = defined.gathered(entries, len(features))
-        # Peaks are measured in their typical size, so that the solver's tolerances suit any units.
-        typical = np.abs(np.where(np.isfinite(tangents.latest.peaks), tangents.latest.peaks, 0.0)).max(axis=0)
-        self.size = np.where(typical > 0, typical, [self._unit_size(number) for number in range(len(typical))])
-        entries = np.flatnonzero(tangents.covered.T)
-        columns = builder.add_columns(f"{self.name}.peak", self.span, self._labels("output", entries)).linear
-        self.peaks = (columns * self.size[entries // self.horizon]).gathered(entries, tangents.covered.size)
-        self._switches(builder, expansions)
+    def __init__(self, search: Search, values: Floats, accuracy: float) -> None:
+        self.search, formulation = search, search.formulation
+        enforced = {number: event for number, event in enumerate(formulation.events) if len(event.system.periods)}
+        self.events = {number: Tangents(event, formulation.program, values) for number, event in enforced.items()}
+        self.visit(values, accuracy)
+        builder = Builder(formulation.program)
+        expansions = Expansions(builder, formulation.problem.periods)
+        self.parts = [EventRows(builder, expansions, tangents) for tangents in self.events.values()]
+        self.base = builder.program
+        self.exhausted: list[Floats] = []
 
-    def _unit_size(self, output: int) -> float:
-        return min(demand.limit.unit.scale for demand in self.tangents.demands if demand.output == output)
+    @property
+    def deciding(self) -> Flags:
+        """The formulation's columns that shape an event."""
+        read = np.concatenate([tangents.scatter.columns for tangents in self.events.values()])
+        return np.isin(np.arange(self.search.formulation.program.width), read)
 
-    def _labels(self, axis: str, entries: Ints) -> Labels:
-        first, period = np.divmod(entries, self.horizon)
-        labels = Labels.by_period(period, self.horizon)
-        return Labels(len(entries), (Axis(axis, range(1, int(first.max(initial=0)) + 2), first), *labels.axes))
+    def visit(self, values: Floats, accuracy: float) -> dict[int, Floats]:
+        return {number: tangents.visit(values, accuracy) for number, tangents in self.events.items()}
 
-    def _switches(self, builder: Builder, expansions: Expansions) -> None:
-        """Lists the demands that decisions must cover, with each one's scale as a sum of binaries."""
-        demands = self.tangents.demands
-        covered = [(n, np.flatnonzero(demand.enforced)) for n, demand in enumerate(demands) if not demand.is_plain]
-        self.entries = np.concatenate([np.zeros(0, dtype=np.int64), *(n * self.horizon + periods for n, periods in covered)])
-        demand, self.period = np.divmod(self.entries, self.horizon)
-        self.output = np.array([own.output for own in demands], dtype=np.int64)[demand]
-        self.unit = np.array([own.limit.unit.scale for own in demands])[demand]
-        self.scale = expansions.in_binaries(Linear.stack([own.scale for own in demands]).take(self.entries), self.span)
-        names = Axis("limit", [own.limit.name for own in demands], demand)
-        self.labels = Labels(len(demand), (names, *Labels.by_period(self.period, self.horizon).axes))
-        # A lone binary needs no column for its product with the peak: its two rows bound the demand itself.
-        self.lone = np.bincount(self.scale.row, minlength=len(demand))[self.scale.row] == 1
-        shared = self.scale.row[~self.lone]
-        self.part_labels = Labels.by_period(self.period[shared], self.horizon, "term") if len(shared) else Labels(0)
-        parts = builder.add_columns(f"{self.name}.switched", self.span, self.part_labels).linear
-        self.parts = parts * self.size[self.output[shared]]
+    def program(self, reach: float | None = None, margin: float = 0.0, frozen: bool = False) -> Program:
+        """With no `reach`, the peaks may go as far as a few discrete decisions can move them."""
+        builder, own = Builder(self.base), self.search.formulation.program
+        for (number, tangents), part in zip(self.events.items(), self.parts, strict=True):
+            tangents.tighten(self.search.repairs.demands(number))
+            reaches = _reach(tangents, own) if reach is None else np.full(tangents.latest.peaks.shape, reach)
+            builder.rows += part.rows(reaches, margin, frozen)
+        for values in self.exhausted:
+            exclude(builder, "tried", self.parts[0].span, np.flatnonzero(own.integer), values)
+        self.search.master = self.search.repairs.applied(builder.program)
+        return self.search.master
 
-    def rows(self, reach: Floats, margin: float) -> list[Rows]:
-        """Products of a binary and a peak are exact for peaks within `reach` (period, output) of the latest ones.
-        Ceilings are lowered by the share `margin`."""
-        blocks = [*self._covering(reach), *(self._cut_rows(kind, margin) for kind in KINDS)]
-        return [Rows(f"{self.name}.{name}", self.span, labels, body.simplified(), "<=") for name, labels, body in blocks if len(body)]
-
-    def _covering(self, reach: Floats) -> list[tuple[str, Labels, Linear]]:
-        scale, lone, tangents = self.scale, self.lone, self.tangents
-        own = np.searchsorted(tangents.system.periods, self.period), self.output
-        centre = np.where(np.isfinite(tangents.latest.peaks[own]), tangents.latest.peaks[own], self.size[self.output])
-        width = 1.0 + reach[own]
-        floor = 1e-3 * reach[own] * self.size[self.output]
-        low, high = np.minimum(centre / width, centre * width) - floor, np.maximum(centre / width, centre * width) + floor
-        peak = self.peaks.take(self.output * self.horizon + self.period)
-        binary = Linear.of_columns(scale.column)
-        when_off, when_on = binary * low[scale.row], peak.take(scale.row) + (binary - 1.0) * high[scale.row]
-        shared = np.flatnonzero(~lone)
-        rest = Linear.stack([demand.rest for demand in tangents.demands]).take(self.entries) + peak * scale.constant
-        rest += (self.parts * scale.coefficient[shared]).gathered(scale.row[shared], len(rest))
-
-        def covering(product: Linear) -> Linear:
-            return (rest + (product * (scale.coefficient * lone)).gathered(scale.row, len(rest))) * (1 / self.unit)
-
-        size = self.size[self.output[scale.row[shared]]]
-        return [
-            ("covered", self.labels, covering(when_on)),
-            ("covered_off", self.labels.take(scale.row[lone]), covering(when_off).take(scale.row[lone])),
-            ("switched_on", self.part_labels, (when_on.take(shared) - self.parts) * (1 / size)),
-            ("switched_off", self.part_labels, (when_off.take(shared) - self.parts) * (1 / size)),
-        ]
-
-    def _cut_rows(self, kind: Kind, margin: float) -> tuple[str, Labels, Linear]:
-        cuts = self.tangents.cuts(kind)
-        labels = Labels.by_period(cuts.period, self.horizon, "cut") if len(cuts.period) else Labels(0)
-        plane = planes(cuts, self.features, self.horizon)
-        if kind == "peak":
-            above = plane - self.peaks.take(cuts.output * self.horizon + cuts.period)
-            return "peak_cut", labels, above * (1 / self.size[cuts.output])
-        ceiling = self.tangents.ceiling[cuts.period, cuts.output]
-        size = np.where(ceiling != 0, np.abs(ceiling), self.size[cuts.output])
-        return "limit_cut", labels, (plane - ceiling + margin * np.abs(ceiling)) * (100 / size)
+    def frozen(self, reach: float, last: Outcome) -> Program:
+        """A first-order model around the solution of the master that came before."""
+        before = self.search.master
+        assert before is not None and last.values is not None
+        values = np.pad(last.values, (0, max(self.base.width - len(last.values), 0)))
+        costs = {f"{part.name}.peaks": part.peak_cost(before, values, last.duals) for part in self.parts}
+        program = self.program(reach, frozen=True)
+        return replace(program, costs={**program.costs, **costs})
 
 
-def planes(cuts: Cuts, features: Linear, horizon: int) -> Linear:
-    """The cuts as expressions, given each feature's expression in each period."""
-    cut, feature = np.nonzero(cuts.slope)
-    terms = features.take(feature * horizon + cuts.period[cut]) * cuts.slope[cut, feature]
-    return terms.gathered(cut, len(cuts.period)) + cuts.level
+def _reach(tangents: Tangents, program: Program) -> Floats:
+    """As (enforced period, output). It grows with the square of the largest step, so coarse systems are not confined."""
+    system, latest, step = tangents.system, tangents.latest, np.where(program.step > 0, program.step, 1.0)
+    moves = np.zeros((system.dynamics.periods, len(system.features)))
+    for number, feature in enumerate(system.features):
+        if feature.discrete:
+            terms = feature.value
+            np.maximum.at(moves[:, number], terms.row, np.abs(terms.coefficient) * step[terms.column])
+    with np.errstate(all="ignore"):
+        largest = (np.abs(latest.slopes) * moves[system.periods, None]).max(axis=2, initial=0.0)
+        shares = np.nan_to_num(largest / np.abs(latest.peaks), nan=1.0, posinf=1.0)
+    has_inputs = any(not feature.discrete for feature in system.features)
+    least = _LEAST_OF_FEW if tangents.has_few_decisions else _LEAST_WITH_INPUTS if has_inputs else _LEAST_REACH
+    reach: Floats = np.minimum(least + 0.7 * shares + 15 * shares**2, _MOST_REACH)
+    return reach

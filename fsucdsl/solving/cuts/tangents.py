@@ -127,7 +127,9 @@ class Tangents:
         cuts, heights = self.cuts(kind), np.full(self.ceiling.shape, -np.inf)
         features = np.zeros((len(heights), len(self.all_features)))
         features[points.period] = points.features
-        np.maximum.at(heights, (cuts.period, cuts.output), cuts.level + (cuts.slope * features[cuts.period]).sum(axis=1))
+        np.maximum.at(
+            heights, (cuts.period, cuts.output), cuts.level + (cuts.slope * features[cuts.period]).sum(axis=1)
+        )
         return heights[points.period]
 
     def prune(self, share: float) -> None:
