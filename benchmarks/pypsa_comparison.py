@@ -71,7 +71,7 @@ def timed(solve, network):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--units", type=int, nargs="+", default=[10, 20, 40])
+    parser.add_argument("--units", type=int, nargs="+", default=[10, 20])
     parser.add_argument("--seeds", type=int, default=2)
     options = parser.parse_args()
     logging.disable(logging.WARNING)
