@@ -11,7 +11,7 @@ from fsucdsl.binding import elements, network, operations
 from fsucdsl.binding.chance import Chances
 from fsucdsl.binding.decisions import fix
 from fsucdsl.binding.dynamics import Dynamics
-from fsucdsl.binding.evaluator import Evaluator, Workspace, blaming, untimed_if_possible
+from fsucdsl.binding.evaluator import Evaluator, Probe, Workspace, blaming, untimed_if_possible
 from fsucdsl.binding.events import bind_event
 from fsucdsl.binding.linear import Linear
 from fsucdsl.binding.problem import LazyRows, Problem
@@ -25,8 +25,8 @@ _OPERATIONS = {**operations.OPERATIONS, **elements.OPERATIONS, **network.OPERATI
 _TRIAL_ROWS = 16
 
 
-def bind(checked: Model) -> Problem:
-    binder = _Binder(checked)
+def bind(checked: Model, probe: Probe | None = None) -> Problem:
+    binder = _Binder(checked, probe)
     check_sizes(binder.root)
     # Each pass would only echo the errors of the one before.
     for step in (binder.requirements, binder.decisions, binder.rules):
@@ -36,9 +36,9 @@ def bind(checked: Model) -> Problem:
 
 
 class _Binder:
-    def __init__(self, checked: Model) -> None:
+    def __init__(self, checked: Model, probe: Probe | None) -> None:
         self.model = checked
-        self.root = Evaluator(Workspace(checked, read, _OPERATIONS))
+        self.root = Evaluator(Workspace(checked, read, _OPERATIONS, probe))
         self.builder = self.root.space.builder
         self.faults = Faults()
         self.lazy: list[LazyRows] = []

@@ -13,19 +13,25 @@ from fsucdsl.base.errors import Span, error
 from fsucdsl.binding.frames import Frame, NeedsPeriod
 from fsucdsl.binding.linear import Linear, TooLarge
 from fsucdsl.binding.program import Builder
-from fsucdsl.semantics.model import Aggregate, Apply, Binder, Constant, Domain, Expr, Local, Model, Read, Scope
+from fsucdsl.semantics.model import Aggregate, Apply, Binder, Constant, Domain, Expr, Local, Model, Read, Scope, Symbol
 from fsucdsl.semantics.values import Kind
 
 Result = TypeVar("Result")
+# Takes a pool, the points of its value and that value, and gives what to add at those points.
+Probe = Callable[["Evaluator", Symbol, Frame, Linear], Linear]
 
 
 @dataclass(eq=False)
 class Workspace:
-    """What all evaluations of one model share. Once it is `closed`, no more columns may be added."""
+    """What all evaluations of one model share. Once it is `closed`, no more columns may be added.
+
+    `probe`, if given, may add to the value of each pool.
+    """
 
     model: Model
     read: Callable[["Evaluator", Read, Frame], Linear]
     operations: Mapping[str, Callable[["Evaluator", Apply, Frame], Linear]]
+    probe: "Probe | None" = None
     builder: Builder = field(default_factory=Builder)
     memory: dict[Any, Any] = field(default_factory=dict)
     closed: bool = False

@@ -127,7 +127,7 @@ def stored(view: Evaluator, symbol: Symbol) -> Stored:
                 case model.Uncertain():
                     memory[key] = Stored(declare_uncertain(view, symbol, definition, frame), True)
                 case model.Pool():
-                    memory[key] = _pool(view, definition, frame)
+                    memory[key] = _pool(view, symbol, definition, frame)
     found: Stored = memory[key]
     return found
 
@@ -219,14 +219,17 @@ def _let(view: Evaluator, symbol: Symbol, expr: Expr, points: Ints, frame: Frame
     return untimed_if_possible(attempt) if frame.period is not None else attempt(False)
 
 
-def _pool(view: Evaluator, definition: model.Pool, own: Frame) -> Stored:
+def _pool(view: Evaluator, symbol: Symbol, definition: model.Pool, own: Frame) -> Stored:
     def attempt(timed: bool) -> Stored:
         length = view.horizon if timed else 1
         parts = [Linear.zeros(own.size * length)]
         for contribution in definition.contributions:
             for frame, points, value in contributed(view, contribution, timed):
                 parts.append(value.gathered(points * length + (frame.periods if timed else 0), own.size * length))
-        return Stored(Linear.sum(parts).simplified(), timed)
+        total = Linear.sum(parts).simplified()
+        if probe := view.space.probe:
+            total += probe(view, symbol, own.over_periods(view.horizon)[0] if timed else own, total)
+        return Stored(total, timed)
 
     return attempt(True) if definition.nature & Nature.TRAJECTORY else untimed_if_possible(attempt)
 

@@ -1,7 +1,7 @@
 """`fsuc solve`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -20,12 +20,16 @@ def solve(
     export: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the last program as .lp or .mps.")] = None,
     window: Annotated[str | None, typer.Option(help='Roll a window this long: periods, or like "36 h".')] = None,
     step: Annotated[str | None, typer.Option(help="Keep this much of each window. Default: all of it.")] = None,
+    prices: Annotated[
+        Literal["fixed", "relaxed", "none"] | None,
+        typer.Option(help="Price with the discrete decisions fixed, or relaxed. Default: fixed with --out, else none."),
+    ] = None,
 ) -> None:
     """Solve a model, check the schedule by simulation, and print a summary."""
     from fsucdsl.cli.output import deliver, progress_line
     from fsucdsl.loading import load_problem
     from fsucdsl.pipeline import Options, solve_problem
-    from fsucdsl.results.document import document_of
+    from fsucdsl.studies.findings import findings
 
     options = Options(method, gap, time_limit, solver)
     if export:
@@ -41,8 +45,10 @@ def solve(
             solution = solve_rolling(problem, options, budget, window, step, out)
         else:
             solution = solve_problem(problem, options, budget)
+        pricing = prices or ("fixed" if out else "none")
+        document = findings(solution, options, budget, None if pricing == "none" else pricing)
     try:
-        deliver(document_of(solution), out, as_json)
+        deliver(document, out, as_json, solution)
     finally:
         if export:
             write_program(solution.master or solution.formulation.program, export)

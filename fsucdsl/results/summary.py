@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from fsucdsl.results.document import Document
+from fsucdsl.results.findings import finding_lines
 
 _CHART_ROWS, _CHART_WIDTH, _NAME_WIDTH = 12, 60, 32
 _LIMIT_ROWS = 16
@@ -63,6 +64,7 @@ def summary(document: Document, blocks: str = "█·▄") -> str:
         _costs(document),
         _chart(document, blocks),
         _limits(document),
+        finding_lines(document),
         iter(document["notes"]),
     )
     texts = ("\n".join("".join(c if c.isprintable() else " " for c in line) for line in lines) for lines in sections)

@@ -1,16 +1,27 @@
 """A solution's document, with why it is infeasible or with what each thing in it is worth."""
 
-from typing import Literal
+import math
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import get_args
 
-from fsucdsl.backends.solver import Budget
+from fsucdsl.backends.solver import Budget, Progress
+from fsucdsl.base.errors import ModelError, Source, Span, error
 from fsucdsl.pipeline import Options
 from fsucdsl.results.document import Document, document_of
 from fsucdsl.solving.solution import Solution
+from fsucdsl.studies.conflict import conflict_of
+from fsucdsl.studies.prices import How, prices_of
+from fsucdsl.studies.prices_program import NoPrices
 
-Pricing = Literal["fixed", "relaxed"]
+_CONFLICT_SECONDS = 30.0
+# A solve that used up its time limit is still priced, as its last candidate is still finished.
+_PRICING_SECONDS = 30.0
 
 
-def findings(solution: Solution, options: Options, budget: Budget, prices: Pricing | None = None) -> Document:
+def findings(solution: Solution, options: Options, budget: Budget, prices: How | None = None) -> Document:
     """`document_of(solution)` with two more keys, each None where it does not apply.
 
     "conflict": {
@@ -32,4 +43,52 @@ def findings(solution: Solution, options: Options, budget: Budget, prices: Prici
 
     A price is the cost saved by one more unit in a pool, or by loosening a limit or constraint by one unit.
     """
-    return {**document_of(solution), "conflict": None, "prices": None}
+    require_pricing(prices)
+    document: Document = {**document_of(solution), "conflict": None, "prices": None}
+    gave_up = solution.status == "no_solution" and bool(budget.remaining)
+    if (solution.status == "infeasible" or gave_up) and not solution.interrupted:
+        seconds = _CONFLICT_SECONDS if options.time_limit is None or math.isinf(budget.remaining) else budget.remaining
+        with _sparing(document, "No conflict is named", budget, seconds, "looking for a conflict") as own:
+            _add_conflict(document, solution, own)
+    elif prices and document["secure"] and solution.interrupted:
+        document["notes"].append("There are no prices: the solve was interrupted.")
+    elif prices and document["secure"]:
+        seconds = max(budget.remaining, _PRICING_SECONDS)
+        with _sparing(document, "There are no prices", budget, seconds, "pricing") as own:
+            document["prices"], notes = prices_of(solution, prices, own)
+            document["notes"] += notes
+    return document
+
+
+def require_pricing(prices: str | None) -> None:
+    if prices not in (None, *get_args(How)):
+        raise error(Span(Source("prices")), f"unknown way of pricing {prices!r}", "choose 'fixed' or 'relaxed'")
+
+
+def _add_conflict(document: Document, solution: Solution, budget: Budget) -> None:
+    if conflict := conflict_of(solution, budget):
+        document["conflict"] = conflict
+        if conflict["proven"]:
+            document |= {"status": "infeasible", "bound": None, "proven_bound": None, "bound_is_proven": False}
+    elif not budget.remaining:
+        document["notes"].append("No conflict was found in the time left. A longer --time-limit may find one.")
+    else:
+        document["notes"].append("No conflict was found among the constraints, nor any limit that is out of reach.")
+
+
+@contextmanager
+def _sparing(document: Document, lack: str, budget: Budget, seconds: float, activity: str) -> Iterator[Budget]:
+    """Whatever happens within, the result of the solve is kept, with a note."""
+    own = replace(budget, deadline=time.monotonic() + seconds)
+    try:
+        budget.report(Progress(activity))
+        yield own
+    except KeyboardInterrupt:
+        own.interrupted = True
+        document["notes"].append(f"{lack}: interrupted.")
+    except Exception as failure:
+        reason = str(failure) if isinstance(failure, NoPrices) else f"{type(failure).__name__}: {failure}"
+        reason = failure.diagnostics[0].message if isinstance(failure, ModelError) else reason
+        document["notes"].append(f"{lack}: {'interrupted' if own.interrupted else reason}.")
+    budget.interrupted |= own.interrupted
+    document["interrupted"] |= own.interrupted
