@@ -145,7 +145,9 @@ def _tightest(checks: list[Document]) -> dict[str, Floats]:
     closeness = np.where(
         series["holds"], np.round(excess / np.where(series["limit"], np.abs(series["limit"]), 1), 3), excess
     )
-    ranks = (np.abs(series["simulated"]), closeness, 1 - series["holds"])
+    # Zero within zero, as for a unit that is off, says nothing.
+    idle = np.isnan(series["limit"]) | (np.abs(series["limit"]) + np.abs(series["simulated"]) < 1e-6)
+    ranks = (np.abs(series["simulated"]), closeness, 1.0 - idle, 1 - series["holds"])
     chosen = np.lexsort([np.nan_to_num(rank, nan=-np.inf) for rank in ranks], axis=0)[-1]
     return {key: rows[chosen, np.arange(len(chosen))] for key, rows in series.items()}
 
@@ -153,7 +155,7 @@ def _tightest(checks: list[Document]) -> dict[str, Floats]:
 def response(run: Run) -> Iterator[Panel]:
     for name, event in (run.curves["events"] if run.curves else {}).items():
         moments = {int(period): moment for period, moment in event["periods"].items()}
-        some = next(iter(moments.values()))
+        some = moments[event["worst"]]
         families: dict[str, list[str]] = defaultdict(list)
         for trace in some["traces"]:
             families[trace.partition("[")[0]].append(trace)

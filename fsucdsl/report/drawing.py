@@ -21,6 +21,8 @@ _MOST_MARKERS = 60
 
 def on_off(axes: Axes, panel: Panel, colours: Colours) -> Legend:
     boxes = []
+    if panel.remark:
+        _remark(axes, panel.remark)
     for position, row in enumerate(panel.rows.values()):
         edges = np.flatnonzero(np.diff(row > 0.5, prepend=False, append=False)) + 0.5
         half = 0.38 if len(panel.rows) <= MOST_LABELS else 0.5
@@ -53,10 +55,13 @@ def stack(axes: Axes, panel: Panel, colours: Colours) -> Legend:
 
 def steps(axes: Axes, panel: Panel, colours: Colours) -> Legend:
     edges = _by_period(axes, panel)
+    axes.update_datalim([(1, 0)])
     if len(panel.rows) <= MOST_LINES:
+        # Ever thinner, since rows often coincide.
+        widths = np.linspace(1.5 + 0.4 * (len(panel.rows) - 1), 1.5, len(panel.rows))
         return {
-            name: axes.stairs(row, edges, baseline=None, color=colours[name], linewidth=1.6)
-            for name, row in panel.rows.items()
+            name: axes.stairs(row, edges, baseline=None, color=colours[name], linewidth=width)
+            for (name, row), width in zip(panel.rows.items(), widths, strict=True)
         }
     rows = np.ma.masked_invalid(list(panel.rows.values()))
     low, middle, high = (np.ma.filled(x, np.nan) for x in (rows.min(axis=0), rows.mean(axis=0), rows.max(axis=0)))
@@ -67,7 +72,7 @@ def steps(axes: Axes, panel: Panel, colours: Colours) -> Legend:
 def bars(axes: Axes, panel: Panel, colours: Colours) -> Legend:
     values = {name: float(row.item()) for name, row in panel.rows.items()}
     if len(values) > MOST_BARS:
-        axes.set_title(f"largest {MOST_BARS} of {len(values)}", loc="right", fontsize="small", fontweight="normal")
+        _remark(axes, f"largest {MOST_BARS} of {len(values)}")
         values = dict(sorted(values.items(), key=lambda item: -abs(item[1]))[:MOST_BARS])
     drawn = axes.barh(range(len(values)), list(values.values()), 0.65, color=BLUE)
     axes.bar_label(drawn, [f"{x:,.0f}" if abs(x) >= 1000 else f"{x:.4g}" for x in values.values()], padding=3)
@@ -82,8 +87,8 @@ def bars(axes: Axes, panel: Panel, colours: Colours) -> Legend:
 def limit(axes: Axes, panel: Panel, colours: Colours) -> Legend:
     rows, edges = panel.rows, _by_period(axes, panel)
     periods, few = edges[1:] - 0.5, len(edges) <= _MOST_MARKERS
-    bound = axes.stairs(rows["limit"], edges, baseline=None, color=INK, linestyle="--", linewidth=1.1)
-    legend: Legend = {"limit" if rows["enforced"].any() else "limit, not enforced": bound}
+    label, colour = ("limit", INK) if rows["enforced"].any() else ("limit, not enforced", GREY)
+    legend: Legend = {label: axes.stairs(rows["limit"], edges, baseline=None, color=colour, linestyle="--")}
     legend["simulated"] = axes.plot(periods, rows["simulated"], color=BLUE, marker="o" * few, markersize=3)[0]
     ring: Any = {"linestyle": "", "marker": "o", "markersize": 6.5, "fillstyle": "none"} if few else {"linestyle": ":"}
     legend["compiled"] = axes.plot(periods, rows["compiled"], color=ORANGE, **ring)[0]
@@ -94,6 +99,10 @@ def limit(axes: Axes, panel: Panel, colours: Colours) -> Legend:
     # With zero in view, the solver's rounding does not look like a difference.
     axes.update_datalim([(1, 0)])
     return legend
+
+
+def _remark(axes: Axes, words: str) -> None:
+    axes.set_title(words, loc="right", fontsize="small")
 
 
 def _held(row: Floats) -> Floats:

@@ -11,7 +11,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from fsucdsl.base.arrays import Floats
-from fsucdsl.report.drawing import BLUE, GREY, INK, ORANGE, RED, Colours, Legend
+from fsucdsl.report.drawing import BLUE, INK, RED, Colours, Legend
 from fsucdsl.report.panels import Panel, printable
 from fsucdsl.results.document import Document
 
@@ -47,20 +47,20 @@ def _traces(axes: Axes, panel: Panel, moment: Document, colours: Colours) -> Ite
     alone, end = len(panel.subject) == 1, moment["times"][-1]
     for name in panel.subject:
         row = np.array(moment["traces"][name], dtype=float)
-        line = axes.plot(moment["times"], row, color=BLUE if alone else colours[name], linewidth=2.6)[0]
+        line = axes.plot(moment["times"], row, color=BLUE if alone else colours[name], linewidth=3.5, alpha=0.5)[0]
         yield "simulated" if alone else name, line
     limits = [own for own in moment["limits"].values() if own["trace"] in panel.subject]
     for own in (own for own in limits if "spline" in own):
         knots: Any = {"marker": "o", "markersize": 4, "markevery": own["knots"]} if own["knots"] else {}
         row = np.array(own["spline"], dtype=float)
-        look: Any = {"color": ORANGE if alone else INK, "linewidth": 1.3, "dashes": (4, 2), **knots}
+        look: Any = {"color": INK, "linewidth": 1.1, "dashes": (4, 2), **knots}
         yield "compiled spline", axes.plot(own["times"], row, **look)[0]
     for own in limits:
         bound = np.array([own["bound"]] * 2, dtype=float)
         if own["when"] == "always":
             yield "limit", axes.plot([0, end], bound, color=RED, linewidth=1.0)[0]
         elif own["when"] == "finally":
-            yield "steady limit", axes.plot([0.7 * end, end], bound, color=GREY, linewidth=1.2)[0]
+            yield "steady limit", axes.plot([0.7 * end, end], bound, color=RED, linewidth=1.2, linestyle=":")[0]
 
 
 def _fault(axes: Axes, moment: Document) -> Iterator[tuple[str, Artist]]:

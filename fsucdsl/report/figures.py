@@ -14,21 +14,24 @@ from typing import Any
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from fsucdsl.base.errors import Source, Span, did_you_mean, error, listing
 from fsucdsl.base.files import replacing, write_text
 from fsucdsl.report import drawing, drawing_curves
 from fsucdsl.report.content import FIGURES
 from fsucdsl.report.panels import Panel, Run, legible, printable, short_names
+from fsucdsl.results.curves import THE_REST
 from fsucdsl.results.document import Document
 from fsucdsl.results.folder import RESULT_FILE, well_formed
 
 MOST_PANELS = 16
-_WIDTH, _HEIGHT, _LEGEND = 4.7, 2.5, 1.3
+_WIDTH, _HEIGHT, _LEGEND = 4.7, 2.3, 1.3
 _PALETTE = (
-    *("#2f6db3", "#e8871e", "#3a9d5d", "#c4453f", "#8862b5", "#8c6149", "#d973b4", "#2bb0bf", "#b3ac2b", "#7d8793"),
-    *("#9fc0e6", "#f5c188", "#9ad3a6", "#eba19d", "#c5b2dd", "#c7ab99", "#f0bddc", "#9fdde3", "#dcd88e", "#c2c8cf"),
+    *("#2f6db3", "#e8871e", "#3a9d5d", "#c4453f", "#8862b5", "#8c6149", "#d973b4", "#2bb0bf", "#b3ac2b", "#1f4e5f"),
+    *("#9fc0e6", "#f5c188", "#9ad3a6", "#eba19d", "#c5b2dd", "#c7ab99", "#f0bddc", "#9fdde3", "#dcd88e", "#7fa3ad"),
 )
+_GREYS = ("#b4bcc6", "#7d8793", "#d5dae0")
 _DRAW = {
     "on_off": drawing.on_off,
     "stack": drawing.stack,
@@ -115,14 +118,15 @@ class Gallery:
                     return int(event["worst"])
         return period
 
-    def draw(self, name: str, period: int | None) -> Figure:
-        """With no `period`, the curves of all lie over each other."""
+    def draw(self, name: str, period: int | None, wide: bool = False) -> Figure:
+        """With no `period`, the curves of all lie over each other. A `wide` figure fills the page."""
         rows = [[one and _in_period(one, period) for one in row] for row in self.rows[name][:MOST_PANELS]]
         across = 2 if len(self.runs) == 1 and len(rows) > 1 else 1
         heights = [max(map(_height, rows[first : first + across])) for first in range(0, len(rows), across)]
         width = 2 * (_WIDTH + _LEGEND) if len(self.runs) <= 2 else _WIDTH * len(self.runs) + _LEGEND
+        width = width if wide or across * len(self.runs) > 1 else 0.6 * width
         with _styled():
-            figure = _Figure((width, sum(heights) + 0.2), layout="constrained")
+            figure = _Figure((width, sum(heights) + 0.2), layout=ConstrainedLayoutEngine(h_pad=0.08))
             grid = figure.add_gridspec(len(heights), across * len(self.runs), height_ratios=heights)
             for number, row in enumerate(rows):
                 places = [figure.add_subplot(grid[number * len(row) + column]) for column in range(len(row))]
@@ -153,6 +157,7 @@ class Gallery:
     def _colours(self, row: list[Panel | None]) -> dict[str, str]:
         names = list(dict.fromkeys(name for panel in row if panel for name in _named(panel)))
         known = {name: self._usual_colours[name] for name in names if name in self._usual_colours}
+        known |= dict(zip((name for name in names if name.endswith(THE_REST)), _GREYS, strict=False))
         spare = itertools.cycle([colour for colour in _PALETTE if colour not in known.values()] or _PALETTE)
         return {name: known.get(name) or next(spare) for name in names}
 

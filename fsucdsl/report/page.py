@@ -138,9 +138,9 @@ def _conflict(conflict: Document, whose: str) -> Iterator[str]:
 def _section(gallery: Gallery, name: str, period: int | None) -> Iterator[str]:
     runs, count = gallery.runs, len(gallery.rows[name])
     yield f'<section id="{name}"><h2>{_HEADINGS[name]}</h2>'
-    if name == "response":
+    if name == "response" and len(gallery.periods) > 1:
         yield from _chooser(gallery.periods, period)
-    picture = _inline(svg_of(gallery.draw(name, None)), period)
+    picture = _inline(svg_of(gallery.draw(name, None, wide=True)), period)
     least = _PIXELS_A_RUN * max(len(runs), 2)
     yield f'<div class="wide"><figure aria-label="{_HEADINGS[name]}" style="min-width: {least}px">'
     yield f"{picture}</figure></div>"
@@ -164,8 +164,8 @@ def _about_curves(runs: Sequence[Run], run: Run, periods: list[int], chosen: int
     whose = f"{run.name}: " * (len(runs) > 1)
     yield from _notes(runs, ((run, note) for note in (run.curves["notes"] if run.curves else ())))
     for name, event in run.curves["events"].items() if run.curves else ():
-        words = " ".join([f"The worst period of '{name}' is {event['worst']}.", *event["notes"]])
-        yield from _notes(runs, [(run, words)])
+        worst = [f"The worst period of '{name}' is {event['worst']}."] * (len(periods) > 1)
+        yield from _notes(runs, [(run, " ".join([*worst, *event["notes"]]))] if worst or event["notes"] else [])
         for period in (period for period in periods if str(period) not in event["periods"]):
             words = _text(f"{whose}'{name}' has no curves for period {period}.")
             yield f'<p class="note" data-period="{period}"{" hidden" * (period != chosen)}>{words}</p>'

@@ -40,6 +40,7 @@ class Panel:
     rows: dict[str, Floats] = field(default_factory=dict)
     moments: dict[int, Document] = field(default_factory=dict)
     subject: tuple[str, ...] = ()
+    remark: str = ""
 
 
 def legible(panels: Sequence[Panel | None]) -> list[Panel | None]:
@@ -48,16 +49,18 @@ def legible(panels: Sequence[Panel | None]) -> list[Panel | None]:
     for name, row in (item for panel in panels if panel for item in panel.rows.items()):
         sizes[name] += float(np.nansum(np.abs(row)))
     order = sorted(sizes, key=lambda name: -sizes[name])
-    return [panel and _legible(panel, order) for panel in panels]
+    return [panel and _legible(panel, order, [name for name in order if sizes[name]]) for panel in panels]
 
 
-def _legible(panel: Panel, order: list[str]) -> Panel:
+def _legible(panel: Panel, order: list[str], used: list[str]) -> Panel:
+    some = next(iter(panel.rows.values()), np.zeros(0))
     if panel.style == "stack":
-        nothing = np.zeros_like(next(iter(panel.rows.values())))
-        rows = merged({name: np.nan_to_num(panel.rows.get(name, nothing)) for name in order}, _MOST_NAMED)
+        rows = merged({name: np.nan_to_num(panel.rows.get(name, np.zeros_like(some))) for name in order}, _MOST_NAMED)
         return replace(panel, rows={name: row for name, row in rows.items() if row.any() or name in panel.rows})
     if panel.style == "on_off" and len(order) > 2 * _MOST_NAMED:
-        return replace(panel, rows={name: panel.rows.get(name, np.zeros(0)) for name in order})
+        rows = {name: panel.rows.get(name, np.zeros_like(some)) for name in used or order[:1]}
+        idle = len(panel.rows.keys() - rows.keys())
+        return replace(panel, rows=rows, remark=f"{idle} more are never on" if idle else "")
     return panel
 
 

@@ -24,6 +24,7 @@ from fsucdsl.simulation.traces import simulate_traces
 from fsucdsl.solving.solution import Solution
 
 CURVES_FORMAT = 1
+THE_REST = ", the rest"
 _MOST_EVENTS, _MOST_POOLS, _MOST_NAMED, _MOST_KNOTS = 8, 4, 8, 64
 # Simulating a period takes time in proportion to its signals, and this many signals' worth besides.
 _EFFORT, _OVERHEAD = 7000, 100
@@ -112,7 +113,7 @@ def merged(rows: Mapping[str, Floats], most: int) -> dict[str, Floats]:
     named = Counter(name.partition("[")[0] for name in list(rows)[:most])
     result = dict(list(rows.items())[:most])
     for kind, names in rest.items():
-        label = names[0] if len(names) == 1 else f"{kind}, {'the rest' if named[kind] else 'all'}"
+        label = names[0] if len(names) == 1 else kind + (THE_REST if named[kind] else ", all")
         result[label] = np.sum([rows[name] for name in names], axis=0)
     return result
 
@@ -170,7 +171,11 @@ def _limits(
             if not limit.active[period]:
                 continue
             bound = limit.bound.value(values)[period]
-            entry: Document = {"trace": one.trace.name, "when": limit.when, "bound": rounded(np.array([bound * factor]))[0]}
+            entry: Document = {
+                "trace": one.trace.name,
+                "when": limit.when,
+                "bound": rounded(np.array([bound * factor]))[0],
+            }
             if limit.when == "always" and len(spline.times):
                 scale, rest = demand.scale.value(values)[period], demand.rest.value(values)[period]
                 with np.errstate(all="ignore"):

@@ -2,11 +2,13 @@
 
 import asyncio
 import logging
+import signal
 import time
 import uuid
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
+from multiprocessing import resource_tracker
 from typing import Any
 
 import dask
@@ -40,13 +42,29 @@ def connected(scheduler: str | None, workers: int | None, jobs: int) -> Iterator
         log.setLevel(logging.CRITICAL)
         if scheduler is None:
             stack.enter_context(dask.config.set(_LOCAL_SETTINGS))
-            cluster = stack.enter_context(_local_cluster(min(workers or CPU_COUNT, jobs)))
+            with _holding_interrupts():
+                cluster = stack.enter_context(_local_cluster(min(workers or CPU_COUNT, jobs)))
         try:
             client = _Client(cluster if scheduler is None else scheduler, set_as_default=False, timeout=_patience())
         except (OSError, ValueError, TypeError, RuntimeError) as failure:
             remedy = "give the address that `dask scheduler` prints, like tcp://HOST:8786"
             raise error(Span(Source("--scheduler")), f"cannot reach the scheduler: {failure}", remedy) from None
         yield stack.enter_context(client)
+
+
+@contextmanager
+def _holding_interrupts() -> Iterator[None]:
+    """Processes started meanwhile never hear Ctrl-C, which is for the client to act on. It hears it afterwards."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    # Starting this helper of multiprocessing would lift the mask.
+    resource_tracker.ensure_running()
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _patience() -> float:

@@ -38,7 +38,7 @@ class Scenario:
     @property
     def folder(self) -> str:
         """Legible, safe on every file system, and the same whatever else is in the sweep."""
-        words = re.sub(r"[^A-Za-z0-9._=+-]+", "_", self.label.replace(" ", "")).strip("._-=+")
+        words = re.sub(r"[^A-Za-z0-9._=+-]+", "_", self.label.replace(" ", "").replace("%", "pct")).strip("._-=+")
         mark = hashlib.sha256(json.dumps([self.name, self.values]).encode()).hexdigest()[:8]
         return f"{words[:_NAME_LENGTH] or 'run'}-{mark}"
 

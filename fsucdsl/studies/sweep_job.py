@@ -84,9 +84,9 @@ def answer(job: Job, abandoned: Callable[[], bool]) -> Answer:
 
 def one_line(failure: ModelError) -> str:
     first, more = failure.diagnostics[0], len(failure.diagnostics) - 1
-    return (
-        f"{first.span}: {first.message}" + f" ({first.remedy})" * bool(first.remedy) + f", and {more} more" * bool(more)
-    )
+    place = first.span.source.text if first.span.source.name == "--set" else first.span
+    remedy, others = f" ({first.remedy})" * bool(first.remedy), f", and {more} more" * bool(more)
+    return f"{place}: {first.message}{remedy}{others}"
 
 
 @cache
