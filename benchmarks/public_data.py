@@ -94,8 +94,10 @@ def day(options, scratch):
     model = import_case(options.data / "rts-gmlc", scratch / "day", start=options.start, frequency=True)
     result, run = solve(model, "--gap", 0.01, "--time-limit", options.time_limit)
     row = {"Day": options.start, "Cost, USD": f"{result['objective']:,.0f}", "Gap": f"{gap_of(result):.2%}"}
-    row |= {"Nadir, Hz": f"{max(result['checks']['trip.nadir']['simulated']):.3f}", **run.times}
-    yield row, result["secure"] and gap_of(result) <= 0.01 and run.seconds < 180
+    nadir = max(result["checks"]["trip.nadir"]["simulated"])
+    row |= {"Nadir, Hz": f"{nadir:.3f}", **run.times}
+    # A day on which the largest unit stays off shows nothing about its loss.
+    yield row, result["secure"] and nadir > 1e-3 and gap_of(result) <= 0.01 and run.seconds < 180
 
 
 def week(options, scratch):

@@ -58,8 +58,9 @@ def add_frequency_security(case: Case) -> None:
     case.assumed += [
         f"The nominal frequency is {case.usual_frequency:g} Hz, and the load's damping 1 %/Hz.",
         f"The event `trip` loses the largest thermal unit, {largest.name} ({largest.peak('p_max'):g} MW), at its "
-        "output. No other loss is secured. Its limits (1 Hz/s, a nadir of 1 Hz, 0.5 Hz in the steady state) are not "
-        "from the source: put in your grid code's.",
+        "output. No other loss is secured, and the solver may switch this unit off unless you set its `must_run`.",
+        "The event's limits (1 Hz/s, a nadir of 1 Hz, 0.5 Hz in the steady state) are not from the source: put in "
+        "your grid code's.",
     ]
     case.statements += [
         f"set nominal_frequency = {case.usual_frequency:g} Hz  # assumed\nset load_damping = 1 %/Hz  # assumed",
