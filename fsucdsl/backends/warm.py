@@ -28,7 +28,7 @@ class Held:
         held = set(self.rows)
         if not held <= set(program.rows) or not self._same_columns(program):
             return False
-        if not all(np.array_equal(*pair) for pair in zip(self.program.objective, program.objective, strict=True)):
+        if not np.array_equal(np.append(*self.program.objective), np.append(*program.objective)):
             return False
         if new := [block for block in program.rows if block not in held]:
             matrix = matrix_of(Program(rows=tuple(new)))

@@ -54,6 +54,8 @@ for _name in (name for name in _COMMANDS if find_spec(f"{__name__}.{name}")):
 
 
 def main() -> None:
+    # Our matrices are small, and threads that spin between them only take a core from the solver.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

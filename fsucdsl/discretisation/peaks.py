@@ -32,7 +32,12 @@ def peaks_of(system: System, discretisation: Discretisation, splines: Splines, p
     when = np.array([output.when for output in system.outputs], dtype=str)
     with np.errstate(all="ignore"):
         ends = np.maximum(first, steady)
-        highest, tops = ends.copy(), segment_peaks(splines.coefficients[:, own], discretisation.subdivisions)
+        highest, coefficients = ends.copy(), splines.coefficients[:, own]
+        np.fmax.at(highest, splines.case, coefficients[..., -1])
+        # A polynomial stays below its greatest coefficient, so most segments need no closer look.
+        tops = coefficients.max(axis=2)
+        promising = (tops > highest[splines.case]) & (when == "always")
+        tops[promising] = segment_peaks(coefficients[promising], discretisation.subdivisions)
         np.fmax.at(highest, splines.case, tops)
         if discretisation.segments is None:
             # The two ends are exact. A spline that passes one by no more than its own error has not passed it.

@@ -10,7 +10,7 @@ from fsucdsl.binding.program import Builder
 
 
 def exclude(builder: Builder, name: str, span: Span, columns: Ints, values: Floats) -> None:
-    """At least one of some stepped columns must move from its value. One between its bounds needs two binaries for that."""
+    """At least one of some stepped columns must move from its value. One between its bounds needs two binaries."""
     program = builder.program
     lower, upper, step, value = program.lower[columns], program.upper[columns], program.step[columns], values[columns]
     steps = (Linear.of_columns(columns) - value) * (1 / step)

@@ -23,8 +23,9 @@ def round_off(
     whole = rounded(program, relaxed)
     settled = deciding & program.integer & (np.abs(relaxed[: program.width] - whole) < _WHOLE_WITHIN)
     neighbours_too = _away_from_change(program, settled, whole)
-    # A decision at its lower bound is the likelier to be needed after all.
-    choices = [settled, neighbours_too, neighbours_too & (whole > program.lower)]
+    # A decision at its lower bound is the likelier to be needed after all, above all next to one that is not.
+    raised = whole > program.lower
+    choices = [settled & (neighbours_too | raised), neighbours_too & raised]
     for _ in range(_ATTEMPTS):
         search.report("rounding the relaxation")
         own, enough = master(), search.bound + _SHARE_OF_GAP * search.gap * abs(search.bound)

@@ -62,7 +62,7 @@ class Master:
 
 
 def _reach(tangents: Tangents, program: Program) -> Floats:
-    """As (enforced period, output). It grows with the square of the largest step, so coarse systems are not confined."""
+    """As (enforced period, output). It grows with the square of the largest step, so coarse systems roam."""
     system, latest, step = tangents.system, tangents.latest, np.where(program.step > 0, program.step, 1.0)
     moves = np.zeros((system.dynamics.periods, len(system.features)))
     for number, feature in enumerate(system.features):

@@ -77,16 +77,16 @@ class Rounds:
             enough = search.bound + 0.8 * search.gap * abs(search.bound) if idle == 1 else -math.inf
             request = Request(search.budget.remaining, 0.7 * search.gap, start=search.start(), enough=enough)
             outcome = search.solve(self.master.program(reach), request)
-            if outcome.status == "infeasible" and reach is None:
-                reach = _WIDE_REACH
-            elif outcome.status == "infeasible" and best:
-                search.bound = best.cost
-            elif outcome.values is None:
-                return
-            else:
+            if outcome.values is not None:
                 search.bound = max(search.bound, outcome.bound)
                 self.try_candidate(outcome.values)
                 idle = idle if search.best is best else 0
+            elif outcome.status != "infeasible" or (reach and not best):
+                return
+            elif reach and best:
+                search.bound = best.cost
+            else:
+                reach = _WIDE_REACH
 
     def _done(self) -> bool:
         """Where each decision is a large step, the best schedule's neighbours must bear the cuts out as well."""

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from fsucdsl.base.arrays import Flags, Floats, Ints
+from fsucdsl.base.arrays import Floats, Ints
 from fsucdsl.binding.program import Program
 from fsucdsl.discretisation.system import Demand
 from fsucdsl.reformulation.exact import exact_rows
