@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import asdict
+from functools import partial
 from typing import get_args
 
 import numpy as np
@@ -33,7 +34,7 @@ from fsucdsl.studies.conflict_suspects import (
 )
 from fsucdsl.studies.conflict_trials import Trials
 
-_FEW_LAZY_ROWS = 20_000
+_FEW_ROWS, _FEW_LAZY_ROWS = 10_000, 20_000
 
 
 def conflict_of(solution: Solution, budget: Budget) -> Document | None:
@@ -84,11 +85,10 @@ class _Inquiry:
         suspected = next((self._suspected(own, x) for own in self.reachers if (x := own.worst(self.budget))), None)
         if suspected and self.solution.status != "infeasible":
             return suspected
-        window = (
-            lone_period(trials, periods, relaxed=False)
-            or run_of_periods(trials, horizon, relaxed=True)
-            or run_of_periods(trials, horizon, relaxed=False)
-        )
+        searches = [partial(lone_period, trials, periods, False), partial(run_of_periods, trials, horizon, True)]
+        # One period is the plainer explanation, but in a large model a linear program is far the quicker.
+        first, second = searches if trials.count <= _FEW_ROWS else reversed(searches)
+        window = first() or second() or run_of_periods(trials, horizon, relaxed=False)
         return self._proven(window) if window else suspected
 
     def _proven(self, window: Window) -> Document:

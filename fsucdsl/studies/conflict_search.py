@@ -12,10 +12,11 @@ from fsucdsl.base.arrays import Ints
 from fsucdsl.studies.conflict_suspects import Kind
 from fsucdsl.studies.conflict_trials import Trials
 
+_FEW_ROWS = 5000
 _ZERO = 1e-9
 _SHARE_FOR_RANKING = 0.2
 # Whatever is left out first is the least likely to be named.
-_LEFT_OUT_FIRST: tuple[Kind, ...] = ("integrality", "bound", "constraint", "fix", "limit", "response")
+_LEFT_OUT_FIRST: tuple[Kind, ...] = ("integrality", "constraint", "bound", "fix", "limit", "response")
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,20 +78,23 @@ def run_of_periods(trials: Trials, horizon: int, relaxed: bool) -> Window | None
 
 def minimal(trials: Trials, window: Window) -> tuple[Ints, bool]:
     """Infeasible rows within the window, and whether it was shown that each is needed."""
-    rows = _with_duals(trials, window.rows) if window.relaxed else window.rows
-    rank = np.array([_LEFT_OUT_FIRST.index(suspect.kind) for suspect in trials.suspects], dtype=np.int64)
-    rows = rows[np.argsort(rank[trials.owner[rows]], kind="stable")]
     names = [f"{suspect.kind} {suspect.rows.name}" for suspect in trials.suspects]
     statement = np.unique(names, return_inverse=True)[1][trials.owner[: trials.count]]
-    rows, _ = _thinned(trials, rows, statement)
-    rows, certain = _thinned(trials, rows, trials.atom)
+    rank = np.array([_LEFT_OUT_FIRST.index(suspect.kind) for suspect in trials.suspects], dtype=np.int64)
+    terms = np.array([len(suspect.rows.body.row) for suspect in trials.suspects], dtype=np.int64)
+    rows = window.rows
+    # The duals are the quicker way, but whole statements, the longest first, lead to the plainer explanation.
+    if window.relaxed and len(rows) > _FEW_ROWS:
+        rows = _with_duals(trials, rows)
+    rows, _ = _thinned(trials, rows[np.lexsort((-terms[trials.owner[rows]], rank[trials.owner[rows]]))], statement)
+    rows, certain = _thinned(trials, _with_duals(trials, rows) if window.relaxed else rows, trials.atom)
     return np.sort(rows), certain
 
 
 def _with_duals(trials: Trials, rows: Ints) -> Ints:
     fractional = rows[~trials.of_kind(rows, "integrality")]
     duals = trials.solve(fractional, fractional, relaxed=True)[0].duals
-    if duals is None:
+    if duals is None or not duals.any():
         return rows
     atoms = trials.atom[fractional[(np.abs(duals) > _ZERO) | trials.of_kind(fractional, "response")]]
     few = rows[np.isin(trials.atom[rows], atoms)]

@@ -82,10 +82,9 @@ def _limits(problem: Problem, pricing: Pricing, duals: Duals) -> Iterator[tuple[
 def _constraints(problem: Problem, pricing: Pricing, duals: Duals) -> Iterator[tuple[str, Document]]:
     """Only the instances that are worth something in some period."""
     blocks = [(x.name, x.labels, x.sense, x.unit, duals.rows[x.name]) for x in pricing.program.rows if x.declared]
-    for lazy, added in pricing.lazy.items():
-        own = np.zeros(len(added))
-        own[added] = duals.rows[lazy.name]
-        blocks.append((lazy.name, lazy.frame.labels(problem.periods), lazy.rule.sense, lazy.rule.body.type.unit, own))
+    for lazy in problem.lazy:
+        labels, rule = lazy.frame.labels(problem.periods), lazy.rule
+        blocks.append((lazy.name, labels, rule.sense, rule.body.type.unit, duals.rows[lazy.name]))
     for name, labels, sense, unit, own in blocks:
         instance = np.zeros(labels.size, dtype=np.int64)
         for axis in (axis for axis in labels.axes if axis.name != PERIOD):

@@ -1,5 +1,6 @@
 """The linear program whose duals are the prices, solved again until its linearised parts settle."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -27,7 +28,7 @@ class NoPrices(Exception):
 
 @dataclass(frozen=True, eq=False)
 class Duals:
-    """The cost's derivative by each column, and by the right side of each row of each named block."""
+    """The cost's derivative by each column, and by the right side of each row of each block, written or not."""
 
     objective: float
     columns: Floats
@@ -58,18 +59,20 @@ class Pricing:
         self.values, self.budget, self.solver = values, budget, Highs(budget)
 
     def solve(self) -> Duals:
+        """If a later round fails or runs out of time, the last one's duals are given, as not settled."""
         if not all(event.visit(self.values) for event in self.events):
             raise NoPrices("a response does not settle on its mesh")
-        last, factors = np.inf, [x for block in self.program.columns for side in block.factors or () for x in side]
-        for _ in range(_MOST_ROUNDS):
-            values, duals = self._round()
-            if all(event.is_still for event in self.events) and np.allclose(values[factors], self.values[factors]):
-                return duals
-            self._move_to(values)
-            moved = max((np.abs(event.moved).max(initial=0.0) for event in self.events), default=0.0)
-            if abs(duals.objective - last) <= _SETTLED_COST * abs(duals.objective) and moved < _SETTLED_MOVE:
-                return duals
-            last = duals.objective
+        factors = [column for block in self.program.columns for side in block.factors or () for column in side]
+        last, (values, duals) = np.inf, self._round()
+        if all(event.is_still for event in self.events) and np.allclose(values[factors], self.values[factors]):
+            return duals
+        with suppress(NoPrices):
+            for _ in range(_MOST_ROUNDS):
+                self._move_to(values)
+                moved = max((np.abs(event.moved).max(initial=0.0) for event in self.events), default=0.0)
+                if abs(duals.objective - last) <= _SETTLED_COST * abs(duals.objective) and moved < _SETTLED_MOVE:
+                    return duals
+                last, (values, duals) = duals.objective, self._round()
         return replace(duals, settled=False)
 
     def _move_to(self, values: Floats) -> None:
@@ -78,7 +81,7 @@ class Pricing:
                 self.values = values
                 return
             values = (values + self.values) / 2
-        raise NoPrices("near the schedule, a response does not settle")
+        raise NoPrices("a response does not settle")
 
     def _round(self) -> tuple[Floats, Duals]:
         retreats = 0
@@ -116,6 +119,9 @@ class Pricing:
         duals = {rows.name: np.zeros(len(rows.body)) for rows in blocks}
         for rows, own, end in zip(blocks, kept, np.cumsum([len(own) for own in kept]), strict=True):
             duals[rows.name][own] = outcome.duals[end - len(own) : end]
+        for lazy, added in self.lazy.items():
+            written, duals[lazy.name] = duals[lazy.name], np.zeros(len(added))
+            duals[lazy.name][added] = written
         return outcome, Duals(outcome.objective, outcome.reduced_costs, duals, settled=True)
 
     def _products(self) -> list[Rows]:

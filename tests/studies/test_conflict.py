@@ -197,8 +197,8 @@ def test_too_many_combinations_give_no_proof():
 
 
 def test_a_load_far_above_the_capacity_of_118_buses():
-    document = explain(IEEE118, "system_load=12000 MW", "Line.rating=inf")
+    document = explain(IEEE118, "system_load=12000 MW")
     assert document["status"] == "infeasible"
-    assert ("constraint", "Bus.balance") in named(document)
+    assert named(document) == {("constraint", "Bus.balance"), ("bound", "Thermal.power"), ("bound", "Wind.power")}
     assert len(named(document, "period")) == 1
     assert len({instance for name, instance in named(document, "name", "instance") if "Thermal" in name}) >= 54

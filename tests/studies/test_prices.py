@@ -39,7 +39,7 @@ param help: MW = 0
 param extra: MW = 0
 set load_damping = 1 %/Hz
 Bus B
-Load D { bus = B; power = 200 MW + extra }
+Load D { bus = B; power = [200] MW + extra }
 Thermal G1 { bus = B; p_max = 200 MW; cost_linear = 20 USD/MWh; inertia = 8 s; droop = 30 MW/Hz; lag = 8 s }
 Thermal G2 { bus = B; p_max = 150 MW; cost_linear = 30 USD/MWh; inertia = 5 s; droop = 25 MW/Hz; lag = 4 s }
 set Thermal.must_run = true
