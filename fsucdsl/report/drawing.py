@@ -16,7 +16,7 @@ Legend = dict[str, Artist]
 Colours = Mapping[str, str]
 INK, BLUE, ORANGE, RED, GREY = "#222b36", "#2f6db3", "#e8871e", "#c4292d", "#8a94a0"
 MOST_LINES, MOST_LABELS, MOST_BARS = 10, 64, 24
-_MOST_MARKERS = 60
+_MOST_MARKERS, _MOST_SHAPES = 60, 3000
 
 
 def on_off(axes: Axes, panel: Panel, colours: Colours) -> Legend:
@@ -28,7 +28,7 @@ def on_off(axes: Axes, panel: Panel, colours: Colours) -> Legend:
         half = 0.38 if len(panel.rows) <= MOST_LABELS else 0.5
         low, high = position - half, position + half
         boxes += [[(start, low), (end, low), (end, high), (start, high)] for start, end in edges.reshape(-1, 2)]
-    axes.add_collection(PolyCollection(boxes, facecolors=BLUE, linewidths=0))
+    axes.add_collection(PolyCollection(boxes, facecolors=BLUE, linewidths=0, rasterized=len(boxes) > _MOST_SHAPES))
     axes.set_ylim(len(panel.rows) - 0.4, -0.6)
     if len(panel.rows) <= MOST_LABELS:
         _name_rows(axes, list(panel.rows))
@@ -56,6 +56,9 @@ def stack(axes: Axes, panel: Panel, colours: Colours) -> Legend:
 def steps(axes: Axes, panel: Panel, colours: Colours) -> Legend:
     edges = _by_period(axes, panel)
     axes.update_datalim([(1, 0)])
+    first, *others = panel.rows.values()
+    if others and all(np.allclose(row, first, equal_nan=True) for row in others):
+        return {f"all {len(panel.rows)} alike": axes.stairs(first, edges, baseline=None, color=BLUE, linewidth=1.6)}
     if len(panel.rows) <= MOST_LINES:
         # Ever thinner, since rows often coincide.
         widths = np.linspace(1.5 + 0.4 * (len(panel.rows) - 1), 1.5, len(panel.rows))
@@ -90,12 +93,16 @@ def limit(axes: Axes, panel: Panel, colours: Colours) -> Legend:
     label, colour = ("limit", INK) if rows["enforced"].any() else ("limit, not enforced", GREY)
     legend: Legend = {label: axes.stairs(rows["limit"], edges, baseline=None, color=colour, linestyle="--")}
     legend["simulated"] = axes.plot(periods, rows["simulated"], color=BLUE, marker="o" * few, markersize=3)[0]
-    ring: Any = {"linestyle": "", "marker": "o", "markersize": 6.5, "fillstyle": "none"} if few else {"linestyle": ":"}
+    ring: Any = (
+        {"linestyle": "", "marker": "o", "markersize": 6.5, "fillstyle": "none"}
+        if few
+        else {"linestyle": ":", "linewidth": 0.8}
+    )
     legend["compiled"] = axes.plot(periods, rows["compiled"], color=ORANGE, **ring)[0]
     if (failed := rows["holds"] == 0).any():
         # A response that runs away has no value to show, so its mark stands on the bound.
         heights = np.where(np.isnan(rows["simulated"]), rows["limit"], rows["simulated"])
-        legend["fails"] = axes.plot(periods[failed], heights[failed], "X", color=RED, markersize=7)[0]
+        legend["fails"] = axes.plot(periods[failed], heights[failed], "X", color=RED, markersize=7 if few else 4)[0]
     # With zero in view, the solver's rounding does not look like a difference.
     axes.update_datalim([(1, 0)])
     return legend

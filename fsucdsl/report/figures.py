@@ -26,6 +26,7 @@ from fsucdsl.results.document import Document
 from fsucdsl.results.folder import RESULT_FILE, well_formed
 
 MOST_PANELS = 16
+_DPI = 150
 _WIDTH, _HEIGHT, _LEGEND = 4.7, 2.3, 1.3
 _PALETTE = (
     *("#2f6db3", "#e8871e", "#3a9d5d", "#c4453f", "#8862b5", "#8c6149", "#d973b4", "#2bb0bf", "#b3ac2b", "#1f4e5f"),
@@ -182,7 +183,7 @@ def svg_of(figure: Figure) -> str:
     with _styled(), warnings.catch_warnings():
         # The viewer sets the text, with its own fonts.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        figure.savefig(text, format="svg", metadata=_NO_METADATA)
+        figure.savefig(text, format="svg", dpi=_DPI, metadata=_NO_METADATA)
     return text.getvalue()
 
 
@@ -191,7 +192,7 @@ def save(figure: Figure, stem: Path) -> None:
     write_text(stem.with_suffix(".svg"), svg_of(figure))
     figure.set_layout_engine("none")
     with _styled(), replacing(stem.with_suffix(".png")) as scratch:
-        figure.savefig(scratch, dpi=min(150, 30_000 / max(figure.get_size_inches())))
+        figure.savefig(scratch, dpi=min(_DPI, 30_000 / max(figure.get_size_inches())))
 
 
 @contextmanager

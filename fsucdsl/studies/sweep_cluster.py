@@ -37,9 +37,9 @@ _LocalCluster: Any = distributed.LocalCluster
 def connected(scheduler: str | None, workers: int | None, jobs: int) -> Iterator[Any]:
     """A client of that scheduler, or else of local processes that end with it."""
     with ExitStack() as stack:
-        log = logging.getLogger("distributed")
-        stack.callback(log.setLevel, log.level)
-        log.setLevel(logging.CRITICAL)
+        for log in map(logging.getLogger, ("distributed", "distributed.client")):
+            stack.callback(log.setLevel, log.level)
+            log.setLevel(logging.CRITICAL)
         if scheduler is None:
             stack.enter_context(dask.config.set(_LOCAL_SETTINGS))
             with _holding_interrupts():

@@ -75,9 +75,8 @@ def answer(job: Job, abandoned: Callable[[], bool]) -> Answer:
     budget.threads = 1
     try:
         solution = solve_problem(job.problem(), job.options, budget)
-        if solution.interrupted:
-            return Answer(error="the worker was interrupted")
-        return Answer(findings(solution, job.options, budget), curves_of(solution))
+        document = findings(solution, job.options, budget, "fixed")
+        return Answer(error="the run was interrupted") if budget.interrupted else Answer(document, curves_of(solution))
     except ModelError as failure:
         return Answer(error=one_line(failure))
 

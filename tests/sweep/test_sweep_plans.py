@@ -4,7 +4,7 @@ from swept_model import write_model
 
 from fsucdsl.pipeline import Options
 from fsucdsl.studies.sweep_grid import scenarios_of
-from fsucdsl.studies.sweep_job import job_of
+from fsucdsl.studies.sweep_job import answer, job_of
 
 
 def test_commas_inside_brackets_and_quotes_belong_to_the_value():
@@ -61,3 +61,10 @@ def test_a_jobs_key_follows_its_content_and_not_its_place(tmp_path):
         (tmp_path / "a" / file).write_text((tmp_path / "a" / file).read_text().replace(old, new))
         keys.append(job_of(model, [], Options()).key)
     assert len(set(keys)) == 5
+
+
+def test_a_long_chain_of_definitions_survives_the_journey(write):
+    chain = "".join(f"let a{k + 1} = a{k} + 1 MW\n" for k in range(400))
+    long_sum = " + ".join(["1 MW"] * 900)
+    model = write(f"var x: MW >= 0\nlet a0 = {long_sum}\n{chain}x >= a400\ncost c: x * 1 USD/MW")
+    assert answer(job_of(model, [], Options()), lambda: False).document["objective"] == 1300
