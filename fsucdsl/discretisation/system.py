@@ -129,6 +129,11 @@ class System:
         """Those in which the event is enforced."""
         return np.flatnonzero(self.dynamics.enforced)
 
+    @property
+    def is_discrete(self) -> bool:
+        """Whether discrete decisions alone settle the trajectories."""
+        return all(feature.discrete for feature in self.features)
+
     def features_at(self, values: Floats) -> Floats:
         """As (period, feature)."""
         table = np.array([feature.value.value(values) for feature in self.features])

@@ -8,7 +8,7 @@ from fsucdsl.binding.program import Program
 from fsucdsl.solving.rounding import round_off
 from fsucdsl.solving.search import Search
 
-_MOST_FAILURES = 30
+_MOST_FAILURES = 50
 
 
 def search_directly(search: Search) -> None:
@@ -25,8 +25,7 @@ def search_directly(search: Search) -> None:
         search.report("solving")
         request = Request(search.budget.remaining, search.gap, start=search.start(), strict=strict)
         outcome = search.solve(_program(search), request)
-        # A repair may cut off secure schedules too, so from then on nothing is proven.
-        if not search.repairs:
+        if search.repairs.cut_nothing_secure:
             search.infeasible = formulation.is_faithful and outcome.status == "infeasible"
             _raise_bound(search, outcome.bound)
         if outcome.values is None:

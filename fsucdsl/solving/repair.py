@@ -13,6 +13,9 @@ from fsucdsl.reformulation.formulation import CompiledEvent
 from fsucdsl.solving.exclusion import exclude
 from fsucdsl.solving.solution import Schedule
 
+_SMALL_MISS = 2e-3
+_MOST_EXCLUDED = 15
+
 
 class Repairs:
     """`margins[event][demand, period]` is added to the compiled peak. `excluded` lists (event, period, values)."""
@@ -22,24 +25,30 @@ class Repairs:
         self.margins = [np.zeros((len(event.system.demands), event.dynamics.periods)) for event in events]
         self.excluded: list[tuple[int, int, Floats]] = []
 
-    def __bool__(self) -> bool:
-        return bool(self.excluded) or any(margins.any() for margins in self.margins)
+    @property
+    def cut_nothing_secure(self) -> bool:
+        """A tightened limit may also cut off secure schedules, and so may an exclusion where inputs are continuous."""
+        valid = all(self.events[number].system.is_discrete for number, _, _ in self.excluded)
+        return valid and not any(margins.any() for margins in self.margins)
 
     def learn(self, schedule: Schedule) -> bool:
         """Tightens each failed limit by what the discretisation missed. False if a combination had to be ruled out."""
-        hopeless = set()
+        known = len(self.excluded)
         for number, (event, check, peaks) in enumerate(zip(self.events, schedule.checks, schedule.peaks, strict=True)):
-            faulty = np.array([bool(fault) for fault in check.faults]) & event.dynamics.enforced
+            hopeless = np.array([bool(fault) for fault in check.faults]) & event.dynamics.enforced
+            tried = np.bincount([at for own, at, _ in self.excluded if own == number], minlength=len(hopeless))
             for demand, margin, limit in zip(event.system.demands, self.margins[number], check.limits, strict=True):
                 failed, scale = limit.failed & demand.enforced, demand.scale.value(schedule.values)
                 with np.errstate(all="ignore"):
                     missed = (limit.excess - demand.excess(peaks, schedule.values)) / scale
-                    needed = np.maximum(missed, margin + limit.excess / scale * (missed <= margin))
-                faulty |= failed & ~np.isfinite(needed)
-                margin[failed & ~faulty] = needed[failed & ~faulty]
-            hopeless |= {(number, int(period)) for period in np.flatnonzero(faulty)}
-        self.excluded += [(number, period, schedule.values) for number, period in sorted(hopeless)]
-        return not hopeless
+                    needed = np.where(missed > margin, missed, margin + limit.excess / scale)
+                    # A large miss says little about other combinations, so at first only this one is ruled out.
+                    telling = (needed <= _SMALL_MISS * np.abs(peaks[:, demand.output])) | (tried >= _MOST_EXCLUDED)
+                alone = ~np.isfinite(needed) | (~telling & (demand.is_plain and event.system.is_discrete))
+                hopeless |= failed & alone
+                margin[failed & ~hopeless] = needed[failed & ~hopeless]
+            self.excluded += [(number, int(period), schedule.values) for period in np.flatnonzero(hopeless)]
+        return len(self.excluded) == known
 
     def demands(self, number: int) -> list[Demand]:
         """One event's demands, as tightened."""

@@ -107,7 +107,9 @@ class Search:
         if not schedule:
             status = "infeasible" if self.infeasible else "no_solution"
         if self.best and self.rejected:
-            notes.append("A schedule failed the check, so limits were tightened and the model was solved again.")
+            notes.append("A schedule failed the check, so the model was repaired and solved again.")
+        elif self.rejected:
+            notes.append("No secure schedule was found. This one is the last that failed the check.")
         if status != "optimal" and not self.infeasible and not self.budget.remaining:
             notes.append("Interrupted." if self.budget.interrupted else "The time limit was reached.")
         cost = schedule.cost if schedule else math.inf

@@ -26,7 +26,7 @@ def dispatch(search: Search, events: dict[int, Tangents], candidate: Floats) -> 
         for number, tangents in events.items():
             system = tangents.system
             moving = [n for n, feature in enumerate(system.features) if not feature.discrete]
-            if attempt and not moving:
+            if attempt and system.is_discrete:
                 continue
             points = tangents.slopes.at(system.periods, system.features_at(values)[system.periods], moving)
             if np.isinf(points.peaks).any():

@@ -72,7 +72,6 @@ def _reach(tangents: Tangents, program: Program) -> Floats:
     with np.errstate(all="ignore"):
         largest = (np.abs(latest.slopes) * moves[system.periods, None]).max(axis=2, initial=0.0)
         shares = np.nan_to_num(largest / np.abs(latest.peaks), nan=1.0, posinf=1.0)
-    has_inputs = any(not feature.discrete for feature in system.features)
-    least = _LEAST_OF_FEW if tangents.has_few_decisions else _LEAST_WITH_INPUTS if has_inputs else _LEAST_REACH
+    least = _LEAST_OF_FEW if tangents.has_few_decisions else _LEAST_REACH if system.is_discrete else _LEAST_WITH_INPUTS
     reach: Floats = np.minimum(least + 0.7 * shares + 15 * shares**2, _MOST_REACH)
     return reach

@@ -116,7 +116,7 @@ class Rounds:
         for number, breach in self.master.visit(values, _CANDIDATE_ACCURACY).items():
             tangents = self.events[number]
             # With no continuous feature, no dispatch can mend a period that fails. Unlike a tangent, this cut is valid.
-            if all(feature.discrete for feature in tangents.system.features):
+            if tangents.system.is_discrete:
                 hopeless = np.isinf(breach) | ((breach > 0) & (key in self.seen or tangents.has_few_decisions))
                 search.repairs.excluded += [(number, int(at), values) for at in tangents.system.periods[hopeless]]
         if key in self.seen:

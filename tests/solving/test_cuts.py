@@ -1,0 +1,61 @@
+import json
+
+import pytest
+from small_systems import random_units, small_system
+from support import ROOT, fsuc
+
+import fsucdsl
+from fsucdsl.loading import load_problem
+from fsucdsl.pipeline import Options, solve_problem
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_cuts_agree_with_the_table(write, seed):
+    model = fsucdsl.load(write(small_system(random_units(seed, 4 + seed), [170, 210, 240])))
+    table, cuts = (fsucdsl.solve(model, method=method) for method in ("table", "cuts"))
+    assert cuts.secure and table.secure
+    assert table.bound <= cuts.objective * (1 + 1e-6) and cuts.objective <= table.objective * 1.002
+    assert cuts.to_dict()["proven_bound"] <= table.objective and not cuts.bound_is_proven
+
+
+def test_identical_units_count_as_one_integer_without_changing_the_optimum(write):
+    twins = [(120, 5, 25, 6, cost) for cost in (10, 11, 12, 13, 14)]
+    apart = [(120, 5 + 1e-6 * cost, 25, 6, cost) for cost in (10, 11, 12, 13, 14)]
+    counted, listed = (fsucdsl.compile(write(small_system(units, [130, 170]))) for units in (twins, apart))
+    assert counted.linopy.variables["trip.combination"].size < listed.linopy.variables["trip.combination"].size / 2
+    assert fsucdsl.solve(counted, gap=0).objective == pytest.approx(fsucdsl.solve(listed, gap=0).objective, rel=1e-6)
+
+
+def test_tangents_never_prove_infeasibility(write):
+    options = Options("cuts")
+    problem = load_problem(write(small_system([(150, 2, 60, 12, 10)] * 3, [200], "nadir_max = 0.25 Hz")))
+    solution = solve_problem(problem, options, options.budget())
+    assert (solution.status, solution.schedule) == ("no_solution", None)
+
+
+def test_118_buses(tmp_path):
+    model, master = ROOT / "models" / "ieee118" / "ieee118.fsuc", tmp_path / "master.lp"
+    run = fsuc("solve", model, "--gap", 0.005, "--json", "--export", master)
+    document = json.loads(run.stdout)
+    assert (run.exit_code, document["method"], document["status"], document["secure"]) == (0, "cuts", "optimal", True)
+    assert document["proven_bound"] < document["bound"] <= document["objective"] <= 1_094_000
+    assert not document["bound_is_proven"]
+    exported = master.read_text()
+    assert "trip.limit_cut" in exported and 0 < exported.count("Line.limit") < 100
+
+
+def test_a_lazy_constraint_gives_the_same_optimum(write):
+    def model(lazy):
+        return write(f"""
+            horizon 3 periods of 1 h
+            var x[k in 1 .. 4]: integer in 0 .. 9
+            cost gain: -sum(k * x[k] for k in 1 .. 4) * 1 USD
+            pairs: {lazy} 2 * x[i] + 3 * x[j] <= 10 + period for i in 1 .. 4, j in 1 .. 4 where i < j
+        """)
+
+    assert fsucdsl.solve(model("lazy")).objective == fsucdsl.solve(model("")).objective
+
+
+def test_lazy_rows_may_be_all_that_bounds_the_cost(write):
+    result = fsucdsl.solve(write("var x: MW\ncost gain: -x * 1 USD/MW\ncap: lazy x <= 7 MW"))
+    assert result.objective == pytest.approx(-7)
