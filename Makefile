@@ -13,6 +13,8 @@ lint: .venv/develops
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/fsuc fmt --check stdlib models examples
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

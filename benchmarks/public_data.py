@@ -9,16 +9,13 @@ Each part prints a Markdown table. The exit status is 1 if any row misses its ta
 import argparse
 import csv
 import itertools
-import json
-import os
-import subprocess
 import sys
 import tempfile
-import time
-from dataclasses import dataclass
 from pathlib import Path
 
-from fsucdsl.importers import import_case
+from measure import fsuc, gap_of, print_table, solve
+
+from fsucdsl import import_case
 
 # One-hour DC dispatch with every unit on, in USD/h, worked out with PYPOWER's network matrices.
 OPF_COSTS = {"case5_pjm": 17_479.90, "case14_ieee": 2_051.53, "case118_ieee": 93_132.68, "case300_ieee": 517_585.53}
@@ -29,38 +26,6 @@ UC_RANGES = {
     "ca/2014-09-01_reserves_3": (48_404, 48_409),
 }
 STEP = 24
-
-
-@dataclass(frozen=True)
-class Run:
-    output: str
-    seconds: float
-    cpu_seconds: float
-    gigabytes: float
-
-    @property
-    def times(self):
-        return {"Time, s": f"{self.seconds:.1f}", "CPU, s": f"{self.cpu_seconds:.1f}"}
-
-
-def fsuc(*arguments):
-    started = time.perf_counter()
-    with subprocess.Popen([sys.executable, "-m", "fsucdsl", *map(str, arguments)], stdout=subprocess.PIPE) as process:
-        output = process.stdout.read().decode()
-        _, status, usage = os.wait4(process.pid, 0)
-    if os.waitstatus_to_exitcode(status) != 0:
-        sys.exit(f"fsuc {' '.join(map(str, arguments))} failed\n{output[:600]}")
-    peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return Run(output, time.perf_counter() - started, usage.ru_utime + usage.ru_stime, peak / 1e9)
-
-
-def solve(model, *options):
-    run = fsuc("solve", model, "--json", *options)
-    return json.loads(run.output), run
-
-
-def gap_of(result):
-    return float("inf") if result["bound"] is None else 1 - result["bound"] / result["objective"]
 
 
 def opf(options, scratch):
@@ -78,7 +43,11 @@ def uc(options, scratch):
         result, run = solve(model, "--gap", options.gap, "--time-limit", options.time_limit)
         cost = result["objective"]
         row = {"Case": name, "Cost, USD": f"{cost:,.0f}", "Reference bound": f"{bound:,}"}
-        row |= {"Above it": f"{cost / bound - 1:.2%}", "Proven gap": f"{gap_of(result):.2%}", **run.times}
+        row |= {
+            "Above it": f"{cost / bound - 1:.2%}",
+            "Proven gap": f"{gap_of(result):.2%}",
+            "Time, s": f"{run.seconds:.1f}",
+        }
         # The published figures are rounded to whole dollars.
         yield row, cost >= bound - 1 and gap_of(result) <= options.gap and result["bound"] <= best + 1
 
@@ -86,7 +55,7 @@ def uc(options, scratch):
 def ferc(options, scratch):
     model = import_case(options.data / "pglib-uc" / "ferc" / "2015-01-01_hw.json", scratch / "ferc")
     run = fsuc("compile", model, "-o", scratch / "ferc.mps")
-    row = {"Case": "ferc, compiled to MPS", **run.times, "Memory, GB": f"{run.gigabytes:.2f}"}
+    row = {"Case": "ferc, compiled to MPS", "Time, s": f"{run.seconds:.1f}", "Memory, GB": f"{run.gigabytes:.2f}"}
     yield row, run.seconds < 10 and run.gigabytes < 2
 
 
@@ -95,7 +64,7 @@ def day(options, scratch):
     result, run = solve(model, "--gap", 0.01, "--time-limit", options.time_limit)
     row = {"Day": options.start, "Cost, USD": f"{result['objective']:,.0f}", "Gap": f"{gap_of(result):.2%}"}
     nadir = max(result["checks"]["trip.nadir"]["simulated"])
-    row |= {"Nadir, Hz": f"{nadir:.3f}", **run.times}
+    row |= {"Nadir, Hz": f"{nadir:.3f}", "Time, s": f"{run.seconds:.1f}"}
     # A day on which the largest unit stays off shows nothing about its loss.
     yield row, result["secure"] and nadir > 1e-3 and gap_of(result) <= 0.01 and run.seconds < 180
 
@@ -108,7 +77,10 @@ def week(options, scratch):
     broken = sum(stop - start < least for start, stop, least in found)
     at_seams = sum(start // STEP != stop // STEP for start, stop, _ in found)
     row = {"Week from": options.start, "Cost, USD": f"{result['objective']:,.0f}", "Spells on or off": len(found)}
-    yield row | {"At a seam": at_seams, "Too short": broken, **run.times}, at_seams > 0 and broken == 0
+    yield (
+        row | {"At a seam": at_seams, "Too short": broken, "Time, s": f"{run.seconds:.1f}"},
+        at_seams > 0 and broken == 0,
+    )
 
 
 def spells(unit, result):
@@ -134,12 +106,9 @@ def main():
         parser.error(f"no such part: {', '.join(unknown)}")
     with tempfile.TemporaryDirectory() as scratch:
         for part in options.parts or PARTS:
-            for number, (row, met) in enumerate(PARTS[part](options, Path(scratch))):
-                row["Target"] = "met" if met else "missed"
-                if number == 0:
-                    print(f"\n| {' | '.join(row)} |\n{'|---' * len(row)}|")
-                print(f"| {' | '.join(map(str, row.values()))} |", flush=True)
-                all_met &= met
+            rows = PARTS[part](options, Path(scratch))
+            printed = print_table(row | {"Target": "met" if met else "missed"} for row, met in rows)
+            all_met &= all(row["Target"] == "met" for row in printed)
     return 0 if all_met else 1
 
 

@@ -9,13 +9,17 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
+from fsucdsl.base.errors import Source, Span, error
 from fsucdsl.binding.problem import Problem
 from fsucdsl.loading import load_problem
 from fsucdsl.pipeline import Options, simulate_problem, solve_problem
 from fsucdsl.reformulation.formulation import Formulation
 from fsucdsl.reformulation.reformulate import reformulate
-from fsucdsl.results.document import document_of
-from fsucdsl.results.result import Result
+from fsucdsl.result import Result
+from fsucdsl.results.document import Document, document_of
+from fsucdsl.studies.findings import findings, require_pricing
+from fsucdsl.studies.rolling import solve_rolling
+from fsucdsl.studies.sampling import sample
 
 if TYPE_CHECKING:
     import linopy
@@ -92,19 +96,50 @@ def solve(
     gap: float | None = None,
     time_limit: float | None = None,
     solver: str = "highs",
+    window: int | str | None = None,
+    step: int | str | None = None,
+    prices: Literal["fixed", "relaxed"] | None = None,
 ) -> Result:
-    """Solves a model, and checks the schedule by simulation."""
+    """Solves a model, and checks the schedule by simulation. The options are those of `fsuc solve`."""
     options = Options(method, gap, time_limit, solver)
-    problem = model._extended() if isinstance(model, Compiled) else _problem(model)
-    return Result(document_of(solve_problem(problem, options, options.budget())))
+    require_pricing(prices)
+    budget = options.budget()
+    if isinstance(model, Compiled):
+        # Windows, prices and conflicts are worked out from the model's text, which has none of the changes.
+        if method not in ("auto", model.method) or (window, step, prices) != (None, None, None):
+            message = "a compiled model is solved as it stands, with no other method, window or prices"
+            raise error(Span(Source("solve")), message, "pass the loaded model instead")
+        solution = solve_problem(model._extended(), options, budget)
+        return Result(document_of(solution), solution)
+    if (window, step) == (None, None):
+        solution = solve_problem(_problem(model), options, budget)
+    else:
+        lengths = (None if length is None else str(length) for length in (window, step))
+        solution = solve_rolling(_problem(model), options, budget, next(lengths), next(lengths), None)
+    return Result(findings(solution, options, budget, prices), solution)
 
 
-def simulate(model: Model | AnyPath, schedule: Result | Mapping[str, Any] | AnyPath) -> Result:
-    """The check alone. `schedule` is a result, its folder, or values like `{"Thermal.on": {"G1": [1, 1]}}`."""
+def simulate(
+    model: Model | AnyPath,
+    schedule: Result | Mapping[str, Any] | AnyPath,
+    *,
+    samples: int | None = None,
+    seed: int = 0,
+    shortfall_price: str | None = None,
+) -> Result:
+    """The check alone. `schedule` is a result, its folder, or values like `{"Thermal.on": {"G1": [1, 1]}}`.
+
+    With `samples`, the chance constraints are tried on that many draws; see `to_dict()["sampling"]`.
+    """
+    problem = _problem(model)
     if isinstance(schedule, Result):
-        return Result(simulate_problem(_problem(model), schedule.to_dict()))
-    given = {"values": dict(schedule)} if isinstance(schedule, Mapping) else Path(schedule)
-    return Result(simulate_problem(_problem(model), given))
+        given: Path | Document = schedule.to_dict()
+    else:
+        given = {"values": dict(schedule)} if isinstance(schedule, Mapping) else Path(schedule)
+    document = simulate_problem(problem, given)
+    if samples is not None:
+        document["sampling"] = sample(problem, given, samples, seed, shortfall_price)
+    return Result(document)
 
 
 def _problem(model: Model | AnyPath) -> Problem:

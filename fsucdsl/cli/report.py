@@ -27,8 +27,8 @@ def report(
     from fsucdsl.base.files import write_text
     from fsucdsl.report.figures import Gallery, runs_of, save
     from fsucdsl.report.page import page_of
+    from fsucdsl.result import Result
     from fsucdsl.results.folder import read_curves
-    from fsucdsl.results.result import Result
 
     gallery = Gallery(runs_of([(path, Result.open(path).to_dict(), read_curves(path)) for path in runs]))
     period = gallery.chosen(period)

@@ -4,7 +4,7 @@ from typing import Any
 
 from fsucdsl.base.errors import Source, Span, error, listing
 from fsucdsl.importers.case import table_names
-from fsucdsl.results.result import Result
+from fsucdsl.result import Result
 
 _PLACE = Span(Source("network"))
 _BATTERIES = ("Battery", "CyclicBattery")

@@ -1,7 +1,7 @@
 """What each pool, limit and constraint is worth at the margin. docs/prices.md is the manual."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -12,13 +12,9 @@ from fsucdsl.binding.bind import bind
 from fsucdsl.binding.labels import PERIOD, Labels
 from fsucdsl.binding.problem import Problem
 from fsucdsl.results.document import Document, nested, number
-from fsucdsl.results.result import labelled
 from fsucdsl.solving.solution import Solution
 from fsucdsl.studies.prices_probes import Probes
 from fsucdsl.studies.prices_program import Duals, Pricing
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 How = Literal["fixed", "relaxed"]
 _HOUR = 3600.0
@@ -53,15 +49,6 @@ def prices_of(solution: Solution, how: How, budget: Budget) -> tuple[Document, l
             f"The prices are those of another dispatch, which costs {duals.objective:,.2f} {problem.currency}."
         )
     return document, notes
-
-
-def price_arrays(prices: Document, periods: int) -> dict[str, "xr.DataArray"]:
-    """The "prices" key as an array for each name. A pool keeps its name if a constraint has the same one."""
-    priced = {**prices["constraints"], **prices["limits"], **prices["pools"]}
-    return {
-        name: labelled(own["values"], own["axes"], periods, name, own["unit"]).assign_attrs(how=prices["how"])
-        for name, own in priced.items()
-    }
 
 
 def _pools(problem: Problem, probes: Probes, duals: Duals) -> Iterator[tuple[str, Document]]:

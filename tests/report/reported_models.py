@@ -7,8 +7,8 @@ from support import ROOT
 
 from fsucdsl.loading import load_problem
 from fsucdsl.pipeline import Options, solve_problem
+from fsucdsl.result import Result
 from fsucdsl.results.document import document_of
-from fsucdsl.results.result import Result
 
 # 4 x' = push - 2 deadband(x, 0.1), for which `settling` is the closed form.
 SETTLING = """

@@ -5,9 +5,9 @@ import pytest
 from reported_models import PRICES, SETTLING, result_of, saved, settling, solved
 from support import fsuc
 
+from fsucdsl.result import Result
 from fsucdsl.results.curves import curves_of
 from fsucdsl.results.curves_thinning import outline
-from fsucdsl.results.result import Result
 
 MESH = "discretize push with bernstein(degree = 5, segments = [1, 2, 4] s)\n"
 

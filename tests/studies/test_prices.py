@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 from support import USE_SIX_BUS, fsuc
 
+from fsucdsl import Result
 from fsucdsl.loading import load_problem
 from fsucdsl.pipeline import Options, solve_problem
 from fsucdsl.studies import findings as findings_module
 from fsucdsl.studies.findings import findings
-from fsucdsl.studies.prices import price_arrays
 
 TWO_UNITS = """
 use std.grid, std.thermal
@@ -85,7 +85,7 @@ def test_a_relaxed_price_spreads_the_fixed_cost_over_the_capacity(write):
 def test_a_congested_line_in_short_periods(write):
     path = write(TRIANGLE)
     document = solved(path, prices="fixed")
-    arrays = price_arrays(document["prices"], document["periods"])
+    arrays = Result(document).prices
     # One more MW at C takes two from B and gives one back at A.
     assert arrays["Bus.injection"].values == pytest.approx(np.array([[20, 20], [20, 50], [20, 80]]))
     assert arrays["Bus.injection"].attrs == {"units": "USD/MWh", "how": "fixed"}

@@ -13,7 +13,7 @@ import numpy as np
 
 from fsucdsl.binding.labels import PERIOD
 from fsucdsl.results.curves import curves_of
-from fsucdsl.results.document import Document, entries
+from fsucdsl.results.document import Document
 from fsucdsl.results.folder import read_curves, read_document, well_formed, write_curves, write_folder
 from fsucdsl.results.summary import summary
 from fsucdsl.solving.solution import Solution
@@ -49,7 +49,10 @@ class Result:
         return result
 
     def _repr_html_(self) -> str:
-        return f'<pre style="line-height: 1.25">{escape(summary(self._document))}</pre>'
+        return f'<pre style="line-height: 1.25">{escape(str(self))}</pre>'
+
+    def __str__(self) -> str:
+        return summary(self._document)
 
     def __repr__(self) -> str:
         return f"Result(status={self.status!r}, secure={self.secure}, objective={self.objective})"
@@ -61,10 +64,22 @@ class Result:
     def values(self) -> dict[str, xr.DataArray]:
         """Each decision by its name, labelled by instance and period."""
         variables = self._document["variables"]
+        return {name: self._array(name, content, variables[name]) for name, content in self._document["values"].items()}
+
+    @cached_property
+    def prices(self) -> dict[str, xr.DataArray]:
+        """What each pool, limit and constraint is worth, if prices were asked for. A pool wins a shared name."""
+        if not (prices := self._document.get("prices")):
+            return {}
+        priced = {**prices["constraints"], **prices["limits"], **prices["pools"]}
         return {
-            name: labelled(content, variables[name]["axes"], self._document["periods"], name, variables[name]["unit"])
-            for name, content in self._document["values"].items()
+            name: self._array(name, own["values"], own).assign_attrs(how=prices["how"]) for name, own in priced.items()
         }
+
+    def _array(self, name: str, content: object, layout: Document) -> xr.DataArray:
+        from fsucdsl.results.arrays import labelled
+
+        return labelled(content, layout["axes"], self._document["periods"], name, layout["unit"])
 
     @cached_property
     def checks(self) -> dict[str, xr.Dataset]:
@@ -101,25 +116,3 @@ class Result:
         self._stored_curves = self._stored_curves or curves_of(self._solution)
         kept = all(str(including) in event["periods"] for event in self._stored_curves["events"].values())
         return self._stored_curves if including is None or kept else curves_of(self._solution, including)
-
-
-def labelled(content: Any, axes: list[str], periods: int, name: str, unit: str) -> xr.DataArray:
-    """Nested values as an array, with NaN where there is no entry. Index axes, which are lower case, hold numbers."""
-    import xarray as xr
-
-    labels: dict[str, dict[str, int]] = {axis: {} for axis in axes if axis != PERIOD}
-    listed = []
-    for keys, period, value in entries(content):
-        place = [known.setdefault(key, len(known)) for known, key in zip(labels.values(), keys, strict=True)]
-        listed.append(((*place, *([period - 1] if period else [])), value))
-    coordinates: dict[str, Any] = {axis: _typed(axis, list(known)) for axis, known in labels.items()}
-    coordinates |= {PERIOD: np.arange(1, periods + 1)} if PERIOD in axes else {}
-    array = np.full([len(values) for values in coordinates.values()], np.nan)
-    for position, value in listed:
-        array[position] = value
-    return xr.DataArray(array, coordinates, list(coordinates), name, {"units": unit})
-
-
-def _typed(axis: str, labels: list[str]) -> list[str] | list[int]:
-    is_index = axis[:1].islower() and all(label.removeprefix("-").isdecimal() for label in labels)
-    return [int(label) for label in labels] if is_index else labels
