@@ -1,7 +1,7 @@
 """Chooses how to discretise an event where the model leaves that open."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,6 +19,13 @@ _LOOSEST, _LOWEST = 4e-4, -2e-5
 _PROBES = 64
 
 
+@dataclass(frozen=True, eq=False)
+class Chosen(Discretisation):
+    """A discretisation, with why it was taken."""
+
+    reason: str = ""
+
+
 def feature_box(system: System, program: Program) -> tuple[Floats, Floats]:
     """The range of each feature, as (period, feature), with a unit of room where it has no bound."""
     least, greatest = system.feature_range(program.lower, program.upper)
@@ -34,9 +41,9 @@ def for_known_cases(system: System, program: Program) -> Discretisation:
     """For methods that evaluate one known case at a time. A mesh that the user wrote is kept as written."""
     mesh = system.dynamics.mesh
     if mesh.segments is None:
-        return Discretisation(
-            radau(max(mesh.degree, _PAPER_DEGREE) if mesh.degree else _ADAPTIVE_DEGREE), None, mesh.subdivisions
-        )
+        scheme = radau(max(mesh.degree, _PAPER_DEGREE) if mesh.degree else _ADAPTIVE_DEGREE)
+        reason = "the model gives no segments, and each case is solved by itself"
+        return Chosen(scheme, None, mesh.subdivisions, reason=reason)
     band = band_of(system, program)
     return _as_written(system, band if band and band.exact else None)
 
@@ -44,9 +51,8 @@ def for_known_cases(system: System, program: Program) -> Discretisation:
 def _as_written(system: System, band: BandStart | None) -> Discretisation:
     mesh = system.dynamics.mesh
     scheme = FORWARD_EULER if mesh.scheme == "euler" else bernstein(mesh.degree or _PAPER_DEGREE)
-    return Discretisation(
-        scheme, mesh.segments, _PAPER_SUBDIVISIONS if mesh.subdivisions is None else mesh.subdivisions, band
-    )
+    subdivisions = _PAPER_SUBDIVISIONS if mesh.subdivisions is None else mesh.subdivisions
+    return Chosen(scheme, mesh.segments, subdivisions, band, "it is kept as written in 'discretize'")
 
 
 def common_mesh(system: System, band: BandStart, periods: Ints, features: Floats, degree: int) -> Discretisation:
@@ -69,15 +75,16 @@ def common_mesh(system: System, band: BandStart, periods: Ints, features: Floats
     scheme = bernstein(mesh.degree or degree)
     for segments in _graded(window, splines.length[splines.start == 0].min(initial=window)):
         for subdivisions in range(1, 6) if mesh.subdivisions is None else (mesh.subdivisions,):
-            candidate = Discretisation(scheme, segments, subdivisions, band)
+            candidate = Chosen(scheme, segments, subdivisions, band)
             judged = candidate if mesh.subdivisions is None else replace(candidate, subdivisions=None)
             with np.errstate(all="ignore"):
                 error = ((peaks(system, judged, periods, features) - truth) / size)[splines.settled]
             if (error < _LOWEST).any():
                 break
             if not (error > _LOOSEST).any():
-                return candidate
-    return candidate
+                reason = f"it is the coarsest tried that is within 0.05 % of the true peaks of {len(probes)} cases"
+                return replace(candidate, reason=f"all cases need one linear mesh, and {reason}")
+    return replace(candidate, reason="no mesh tried came within 0.05 % of the true peaks, and this is the finest")
 
 
 def _graded(window: float, first: float) -> Iterator[tuple[float, ...]]:

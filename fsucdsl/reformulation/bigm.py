@@ -48,7 +48,10 @@ def add_bigm(expansions: Expansions, dynamics: Dynamics, system: System, exact: 
             _bound_outputs(trajectories, discretisation, peaks, outputs)
             # The first instant's equations have no solution for a state that jumps.
             faithful &= not (phase == "first" and trajectories.has_columns and any(e.sudden for e in needed.values()))
-    return CompiledEvent(dynamics, system, discretisation, _demands(writer, system, peaks, exact, settled), faithful)
+    kind = "every one that the exact rows allow" if all(own.complete for own in trials) else "a sample, so widened"
+    cases = f"the bounds come from {sum(len(own.low) for own in trials):,} combinations: {kind}"
+    bodies = _demands(writer, system, peaks, exact, settled)
+    return CompiledEvent(dynamics, system, discretisation, bodies, faithful, cases)
 
 
 def _require_linear(system: System) -> None:

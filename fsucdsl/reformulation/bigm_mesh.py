@@ -6,7 +6,7 @@ from fsucdsl.base.arrays import Floats, Ints
 from fsucdsl.binding.program import Program
 from fsucdsl.discretisation.band import BandStart
 from fsucdsl.discretisation.bernstein import bernstein
-from fsucdsl.discretisation.choice import band_of, common_mesh
+from fsucdsl.discretisation.choice import Chosen, band_of, common_mesh
 from fsucdsl.discretisation.march import Discretisation, march
 from fsucdsl.discretisation.peaks import peaks, peaks_of, segment_peaks
 from fsucdsl.discretisation.system import System
@@ -17,6 +17,7 @@ from fsucdsl.reformulation.bigm_cases import Trials
 _DEGREE, _SUBDIVISIONS = 7, 5
 _MANY_OUTPUTS, _PROBES = 16, 32
 _LOWEST, _LOOSEST = -2e-4, 5e-4
+_SHORT = "with so many limits the window is kept short; peaks that come late and barely count are left to the check"
 
 
 def mesh_of(system: System, program: Program, trials: list[Trials]) -> Discretisation:
@@ -50,7 +51,7 @@ def _short_mesh(system: System, band: BandStart, periods: Ints, features: Floats
         for count in range(1, 5):
             for shares in (np.linspace(1, count, count), 2.5 ** np.arange(count)):
                 segments = tuple((ends.max() * shares / shares.sum()).tolist())
-                candidate = Discretisation(accurate.scheme, segments, _SUBDIVISIONS, band)
+                candidate = Chosen(accurate.scheme, segments, _SUBDIVISIONS, band, _SHORT)
                 error = ((peaks(system, candidate, periods, features) - truth) / size)[splines.settled]
                 if ((error >= _LOWEST) & (error <= _LOOSEST)).all():
                     return candidate

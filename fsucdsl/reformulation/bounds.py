@@ -29,6 +29,17 @@ def implied_bounds(program: Program) -> tuple[Floats, Floats]:
 _SIGNS = {"<=": (1,), ">=": (-1,), "==": (1, -1)}
 
 
+def implying_rows(program: Program, bounds: tuple[Floats, Floats], column: int, upper: bool) -> str | None:
+    """The block of rows that gives a column its tightest bound on one side, with the others within `bounds`."""
+    found = {}
+    for rows in (rows for rows in program.rows if column in rows.body.column):
+        low, high = bounds[0].copy(), bounds[1].copy()
+        low[column], high[column] = -np.inf, np.inf
+        _tighten(Linear.stack([rows.body * float(sign) for sign in _SIGNS[rows.sense]]), low, high)
+        found[rows.name] = high[column] if upper else -low[column]
+    return min(found, key=found.__getitem__, default=None)
+
+
 def bound_products(program: Program, lower: Floats, upper: Floats) -> None:
     for block in program.columns:
         if block.factors:

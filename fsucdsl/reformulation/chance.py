@@ -15,6 +15,7 @@ from fsucdsl.binding.linear import Linear
 from fsucdsl.binding.problem import Problem
 from fsucdsl.binding.program import Builder
 from fsucdsl.binding.uncertainty import Uncertainty
+from fsucdsl.reformulation.records import Margin
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -44,12 +45,16 @@ def safety_factor(risk: float, radius: float) -> float:
     return max(factor, quantile)
 
 
-def add_chance_rows(builder: Builder, problem: Problem) -> None:
+def add_chance_rows(builder: Builder, problem: Problem) -> tuple[Margin, ...]:
+    margins = []
     for chance in problem.chances:
         for part in chance.parts:
-            margin = _distribution_margin(part, problem.uncertainty) + _sample_margin(part, problem.uncertainty)
+            margin, factor, radius = _distribution_margin(part, problem.uncertainty)
+            margin = margin + _sample_margin(part, problem.uncertainty)
+            margins.append(Margin(part, chance.span, margin, factor, radius))
             body = (part.body.static_part() + part.size * margin) * (1.0 / part.unit.scale)
             builder.add_rows(part.name, chance.span, part.labels, body, "<=", unit=part.unit, declared=True)
+    return tuple(margins)
 
 
 def weights(terms: Linear, uncertainty: Uncertainty) -> csr_array:
@@ -71,7 +76,8 @@ def sampled_errors(matrix: csr_array, uncertainty: Uncertainty, sample_set: int,
     return total
 
 
-def _distribution_margin(part: Inequalities, uncertainty: Uncertainty) -> Floats:
+def _distribution_margin(part: Inequalities, uncertainty: Uncertainty) -> tuple[Floats, Floats, Floats]:
+    """With the safety factor and the radius that it comes from."""
     terms = part.exposure.terms(uncertainty.sample_set[part.exposure.signal] == 0)
     size, spreads = len(terms), np.abs(terms.coefficient) * uncertainty.scale[terms.signal]
     if uncertainty.root is None:
@@ -86,7 +92,8 @@ def _distribution_margin(part: Inequalities, uncertainty: Uncertainty) -> Floats
     factor = np.array([safety_factor(*pair) for pair in cases.tolist()])[case.ravel()]
     moments_only = np.isin(np.arange(size), terms.row[uncertainty.has_moments_only[terms.signal]])
     cantelli = np.sqrt((1 - part.risk) / part.risk)
-    return np.where(spread_out, np.where(moments_only, cantelli, factor) * deviation, shift / part.risk)
+    factor = np.where(spread_out, np.where(moments_only, cantelli, factor), np.nan)
+    return np.where(spread_out, factor * deviation, shift / part.risk), factor, radius
 
 
 def _sample_margin(part: Inequalities, uncertainty: Uncertainty) -> Floats:

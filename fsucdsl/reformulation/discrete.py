@@ -10,6 +10,7 @@ from fsucdsl.binding.labels import Axis, Labels
 from fsucdsl.binding.linear import Linear
 from fsucdsl.binding.program import Builder, Program
 from fsucdsl.reformulation.bounds import bound_products, implied_bounds
+from fsucdsl.reformulation.records import BigM
 
 
 def add_steps(builder: Builder) -> None:
@@ -47,6 +48,7 @@ class Expansions:
         self.expanded = Linear.zeros(0)
         self.place: dict[int, int] = {}
         self.products: dict[tuple[int, int], int] = {}
+        self.big_ms: list[BigM] = []
 
     def add_declared_products(self) -> None:
         program = self.builder.program
@@ -123,6 +125,7 @@ class Expansions:
             low, high = program.lower[other], program.upper[other]
             labels = Labels.by_period(np.maximum(program.period[binary], program.period[other]), self.horizon, "term")
             block = self.builder.add_columns(f"{name}.switched", span, labels, np.minimum(low, 0), np.maximum(high, 0))
+            self.big_ms.append(BigM(name, span, low, high, other))
             on, x, product = Linear.of_columns(binary), Linear.of_columns(other), block.linear
 
             def add(suffix: str, body: Linear, needed: Floats) -> None:

@@ -10,6 +10,7 @@ from fsucdsl.binding.problem import Problem
 from fsucdsl.binding.program import Program
 from fsucdsl.discretisation.march import Discretisation
 from fsucdsl.discretisation.system import System
+from fsucdsl.reformulation.records import BigM, Margin
 
 Method = Literal["table", "cuts", "bigm"]
 _MANY_DISCRETE = 2000
@@ -24,7 +25,8 @@ class CompiledEvent:
     """`bodies` has, for each demand, a linear expression by period that is at least `scale * peak + rest` at every
     solution and can equal it. It is empty where the method keeps the event out of the program.
 
-    The event is `faithful` if its rows cut off nothing that the discretised equations allow.
+    The event is `faithful` if its rows cut off nothing that the discretised equations allow. `cases` says, in
+    words, which cases the method solved to write them.
     """
 
     dynamics: Dynamics
@@ -32,16 +34,24 @@ class CompiledEvent:
     discretisation: Discretisation
     bodies: tuple[Linear, ...] = ()
     faithful: bool = True
+    cases: str = ""
+    big_ms: tuple[BigM, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
 class Formulation:
-    """`program` begins with the problem's own columns. The problem's lazy rows are not in it."""
+    """`program` begins with the problem's own columns. The problem's lazy rows are not in it.
+
+    `reason` says why the method was taken.
+    """
 
     problem: Problem
     method: Method
     program: Program
     events: tuple[CompiledEvent, ...]
+    reason: str = ""
+    big_ms: tuple[BigM, ...] = ()
+    margins: tuple[Margin, ...] = ()
 
     @property
     def is_faithful(self) -> bool:

@@ -14,6 +14,7 @@ from fsucdsl.reformulation.chance import add_chance_rows
 from fsucdsl.reformulation.discrete import Expansions, add_steps, with_implied_bounds
 from fsucdsl.reformulation.exact import ExactRow, as_rows, balance_rows, exact_rows
 from fsucdsl.reformulation.formulation import CompiledEvent, Formulation, Method, Unsuitable
+from fsucdsl.reformulation.records import Margin
 from fsucdsl.reformulation.table import add_table, table_size
 
 _SMALL_TABLE = 13_000
@@ -27,12 +28,13 @@ class Prepared:
     program: Program
     systems: tuple[System, ...]
     exact: tuple[list[ExactRow], ...]
+    margins: tuple[Margin, ...]
 
 
 def reformulate(problem: Problem, method: Method | Literal["auto"] = "auto", standalone: bool = False) -> Formulation:
     """A `standalone` program holds all of the dynamics, as a file must, so `auto` does not choose `cuts` for it."""
     prepared = prepare(problem)
-    chosen = _choose(prepared, standalone) if method == "auto" else method
+    chosen, reason = _choose(prepared, standalone) if method == "auto" else (method, "it was asked for")
     builder = Builder(prepared.program)
     expansions = Expansions(builder, problem.periods)
     expansions.add_declared_products()
@@ -45,12 +47,14 @@ def reformulate(problem: Problem, method: Method | Literal["auto"] = "auto", sta
             events.append(add_table(builder, dynamics, system, exact))
         else:
             events.append(add_bigm(expansions, dynamics, system, exact))
-    return Formulation(problem, chosen, builder.program, tuple(events))
+    return Formulation(
+        problem, chosen, builder.program, tuple(events), reason, tuple(expansions.big_ms), prepared.margins
+    )
 
 
 def prepare(problem: Problem) -> Prepared:
     builder = Builder(problem.program)
-    add_chance_rows(builder, problem)
+    margins = add_chance_rows(builder, problem)
     add_steps(builder)
     read = [part.column for event in problem.events for part in (*event.drivers, *(x.value for x in event.limits))]
     needed = np.unique(np.concatenate([np.zeros(0, dtype=np.int64), *read]))
@@ -61,12 +65,17 @@ def prepare(problem: Problem) -> Prepared:
     for event, system, rows in zip(problem.events, systems, exact, strict=True):
         for block in (*(as_rows(system, row) for row in rows), *balance_rows(event)):
             builder.add_rows(block.name, block.span, block.labels, block.body, block.sense, declared=block.declared)
-    return Prepared(problem, with_implied_bounds(builder.program, needed[needed >= 0]), systems, exact)
+    return Prepared(problem, with_implied_bounds(builder.program, needed[needed >= 0]), systems, exact, margins)
 
 
-def _choose(prepared: Prepared, standalone: bool) -> Method:
+def _choose(prepared: Prepared, standalone: bool) -> tuple[Method, str]:
     try:
         size = sum(table_size(system, prepared.program) for system in prepared.systems)
-    except Unsuitable:
-        return "bigm" if standalone else "cuts"
-    return "table" if size <= _SMALL_TABLE or standalone else "cuts"
+    except Unsuitable as refusal:
+        return "bigm" if standalone else "cuts", refusal.diagnostics[0].message
+    if not size:
+        return "table", "no event is enforced, so every method gives the same program"
+    measure = f"the table's size, in combinations over all periods and weighted for continuous inputs, is {size:,.0f}"
+    if size <= _SMALL_TABLE:
+        return "table", f"{measure}, within the {_SMALL_TABLE:,} that count as small"
+    return "table" if standalone else "cuts", f"{measure}, above the {_SMALL_TABLE:,} that count as small"

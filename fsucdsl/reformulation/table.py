@@ -21,6 +21,7 @@ from fsucdsl.reformulation.combinations import Choices, choices_of, evaluate
 from fsucdsl.reformulation.exact import ExactRow
 from fsucdsl.reformulation.formulation import CompiledEvent, Unsuitable
 from fsucdsl.reformulation.planes import Planes, planes_of
+from fsucdsl.reformulation.records import BigM
 from fsucdsl.semantics.model import Sense
 
 LARGEST = 500_000
@@ -99,7 +100,9 @@ def add_table(builder: Builder, dynamics: Dynamics, system: System, exact: list[
     hull = _Hull(builder, system, table.of(secure))
     heights = [hull.peak(number, own.of(secure)) for number, own in enumerate(planes)]
     bodies = hull.demands(heights, [(least[secure], greatest[secure]) for least, greatest in ranges])
-    return CompiledEvent(dynamics, system, discretisation, bodies)
+    listed = sum(choice.count for choice in table.choices)
+    cases = f"of {listed:,.0f} combinations, {len(secure):,} pass the exact rows and {secure.sum():,} can be secure"
+    return CompiledEvent(dynamics, system, discretisation, bodies, cases=cases, big_ms=tuple(hull.big_ms))
 
 
 def _listed(system: System, program: Program, exact: list[ExactRow]) -> _Table:
@@ -140,6 +143,7 @@ class _Hull:
     def __init__(self, builder: Builder, system: System, table: _Table) -> None:
         self.builder, self.system, self.table = builder, system, table
         self.name, self.span, self.horizon = system.dynamics.name, system.dynamics.span, system.dynamics.periods
+        self.big_ms: list[BigM] = []
         self.weight = self.columns("combination", table.period, 0.0, 1.0)
         self.rows(
             "secure_combination",
@@ -282,6 +286,8 @@ class _Hull:
         np.maximum.at(greatest, self.table.period, extremes[1])
         gain = replace(demand.scale, constant=np.zeros(self.horizon)).value(np.ones(self.builder.width))
         periods, limit = np.flatnonzero(shared), demand.limit
+        low, high = ((gain * end)[periods] / limit.unit.scale for end in (least, greatest))
+        self.big_ms.append(BigM(limit.rule, limit.span, low, high, unit=limit.unit))
         when_off = (demand.scale * least + demand.rest).take(periods) * (1 / limit.unit.scale)
         self.rows(limit.name.removeprefix(f"{self.name}.") + ".off", limit.span, periods, when_off)
         return (self.by_period(height) - greatest) * gain + demand.scale * greatest + demand.rest
