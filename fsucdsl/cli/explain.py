@@ -1,0 +1,43 @@
+"""`fsuc explain`."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from fsucdsl.base.errors import Source, Span, error
+from fsucdsl.base.files import write_text
+from fsucdsl.cli.options import MethodName, ModelFile, Settings
+
+
+def explain(
+    model: ModelFile,
+    name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="One declaration, type or instance.")] = None,
+    settings: Settings = None,
+    method: MethodName = "auto",
+    format: Annotated[
+        Literal["text", "latex", "markdown"], typer.Option(help="latex and markdown typeset the whole model.")
+    ] = "text",
+    output: Annotated[Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write to a file.")] = None,
+) -> None:
+    """Show what the compiler makes of a model, or typeset it. Nothing is solved."""
+    from fsucdsl.explaining import declaration, latex, lookup, markdown, overview, sheet
+    from fsucdsl.loading import load_problem
+    from fsucdsl.reformulation.reformulate import reformulate
+
+    if name is not None and format != "text":
+        raise error(Span(Source("--format")), f"{format} typesets the whole model", f"leave out '{name}', or --format")
+    if output and output.suffix == ".fsuc":
+        raise error(Span(Source("--output")), "an explanation is not a model", "name a .txt, .tex or .md file")
+    problem = load_problem(model, settings or ())
+    if format != "text":
+        text = (latex.document if format == "latex" else markdown.document)(sheet.sheet_of(problem, model.stem))
+    elif name is None:
+        text = overview.overview(reformulate(problem, method))
+    else:
+        found = lookup.find(problem.model, name)
+        text = declaration.declarations(reformulate(problem, method), found)
+    if output:
+        write_text(output, text)
+    else:
+        print(text, end="")
