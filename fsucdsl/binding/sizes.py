@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from fsucdsl.base import limits
+from fsucdsl.base.errors import Span
 from fsucdsl.binding.evaluator import Evaluator, blaming
 from fsucdsl.binding.frames import NeedsPeriod
 from fsucdsl.binding.linear import TooLarge
@@ -13,9 +14,11 @@ from fsucdsl.semantics.values import Kind
 
 def check_sizes(view: Evaluator) -> None:
     checked = view.space.model
+    statements: list[tuple[Span, Scope, model.Definition | model.Rule]]
     statements = [(symbol.span, symbol.scope, definition) for symbol, definition in checked.definitions.items()]
     added = [rule for _, _, pool in statements if isinstance(pool, model.Pool) for rule in pool.contributions]
-    for span, scope, statement in (*statements, *((rule.span, rule.scope, rule) for rule in (*checked.rules, *added))):
+    statements += [(rule.span, rule.scope, rule) for rule in (*checked.rules, *added)]
+    for span, scope, statement in statements:
         bodies = [value for value in vars(statement).values() if isinstance(value, Expr)]
         periods = view.horizon if _is_timed(view, statement, bodies) else 1
         with blaming(span):

@@ -30,7 +30,7 @@ class Worst:
     def severity(self) -> tuple[bool, bool, float, float]:
         excess = (self.simulated - self.limit) * (1 if self.sense == "<=" else -1)
         # Limits that a decision meets exactly all tie, and of those the largest says most.
-        closeness = round(excess / (abs(self.limit) or 1.0), 4) if self.holds else excess
+        closeness = round(excess / abs(self.limit), 4) if self.holds and self.limit else excess - self.holds
         return not self.holds and self.enforced, not self.holds, closeness, abs(self.simulated)
 
 

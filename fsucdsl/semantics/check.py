@@ -12,6 +12,7 @@ from fsucdsl.semantics.instances import Instances, Tables
 from fsucdsl.semantics.layout import lay_out
 from fsucdsl.semantics.model import Constant, Discretization, Expr, Horizon, Model, Rule
 from fsucdsl.semantics.scopes import Context, Scopes
+from fsucdsl.semantics.shadowing import with_library_types_aside
 from fsucdsl.semantics.statements import Statement, Statements
 from fsucdsl.semantics.values import PURE, measured
 from fsucdsl.syntax import tree
@@ -29,7 +30,7 @@ def check(statements: Sequence[tree.Node], stand_ins: Mapping[str, object] | Non
 
 
 def _check(statements: Sequence[tree.Node], tables: Tables, faults: Faults) -> Model:
-    layout = lay_out(statements, faults)
+    layout = lay_out(with_library_types_aside(statements), faults)
     instances = Instances(layout, tables, faults)
     # Without its types and instances, the rest of a model would only give echoes of these errors.
     faults.raise_any()
