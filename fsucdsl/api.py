@@ -18,8 +18,8 @@ from fsucdsl.reformulation.reformulate import reformulate
 from fsucdsl.result import Result
 from fsucdsl.results.document import Document, document_of
 from fsucdsl.studies.findings import findings, require_pricing
-from fsucdsl.studies.rolling import solve_rolling
-from fsucdsl.studies.sampling import sample
+from fsucdsl.studies.rolling.roll import solve_rolling
+from fsucdsl.studies.sampling.draws import sample
 
 if TYPE_CHECKING:
     import linopy

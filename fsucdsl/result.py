@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fsucdsl.binding.labels import PERIOD
-from fsucdsl.results.curves import curves_of
+from fsucdsl.results.curves.collect import curves_of
 from fsucdsl.results.document import Document
 from fsucdsl.results.folder import read_curves, read_document, well_formed, write_curves, write_folder
 from fsucdsl.results.summary import summary

@@ -21,7 +21,7 @@ from fsucdsl.binding.symbols import inside, read, stored, views
 from fsucdsl.semantics import model
 from fsucdsl.semantics.model import Model, Rule
 
-_OPERATIONS = {**operations.OPERATIONS, **elements.OPERATIONS, **network.OPERATIONS}
+OPERATIONS = {**operations.OPERATIONS, **elements.OPERATIONS, **network.OPERATIONS}
 _TRIAL_ROWS = 16
 
 
@@ -38,7 +38,7 @@ def bind(checked: Model, probe: Probe | None = None) -> Problem:
 class _Binder:
     def __init__(self, checked: Model, probe: Probe | None) -> None:
         self.model = checked
-        self.root = Evaluator(Workspace(checked, read, _OPERATIONS, probe))
+        self.root = Evaluator(Workspace(checked, read, OPERATIONS, probe))
         self.builder = self.root.space.builder
         self.faults = Faults()
         self.lazy: list[LazyRows] = []
@@ -130,5 +130,5 @@ class _Binder:
             if self.currency[0].dimension != rule.value.type.dimension:
                 message = f"this cost is {rule.value.type}, but the one at {self.currency[1]} is in {self.currency[0]}"
                 raise error(rule.value.span, message, "use one currency, or multiply by an exchange rate")
-        total = value.gathered(np.zeros(frame.size, dtype=np.int64), 1)
+        total = value.total()
         self.builder.costs[rule.name] = (self.builder.costs.get(rule.name, Linear.zeros(1)) + total).simplified()

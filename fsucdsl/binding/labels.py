@@ -37,7 +37,7 @@ class Labels:
         order, counts = np.argsort(periods, kind="stable"), np.bincount(periods, minlength=horizon)
         rank = np.empty_like(periods)
         rank[order] = np.arange(len(periods)) - (np.cumsum(counts) - counts)[periods[order]]
-        return Labels(len(periods), (Axis(within, range(1, int(counts.max()) + 1), rank), period_axis))
+        return Labels(len(periods), (Axis(within, range(1, int(counts.max(initial=0)) + 1), rank), period_axis))
 
     @property
     def periods(self) -> Ints:

@@ -141,6 +141,13 @@ class Linear:
         """Adds entry i into entry `target[i]` of a new vector."""
         return replace(self, constant=sum_by(target, self.constant, size), row=target[self.row])
 
+    def entry(self, row: int) -> "Linear":
+        return self.take(np.array([row]))
+
+    def total(self) -> "Linear":
+        """The sum of all entries, as one."""
+        return self.gathered(np.zeros(len(self), dtype=np.int64), 1)
+
     def chunks(self, length: int) -> Iterator["Linear"]:
         for start in range(0, len(self), length):
             yield self.take(np.arange(start, start + length))

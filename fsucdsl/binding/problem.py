@@ -10,6 +10,7 @@ from fsucdsl.binding.chance import ChanceRows
 from fsucdsl.binding.dynamics import Dynamics
 from fsucdsl.binding.evaluator import Evaluator, blaming
 from fsucdsl.binding.frames import Frame
+from fsucdsl.binding.linear import NO_COLUMN
 from fsucdsl.binding.program import Program, Rows, excess
 from fsucdsl.binding.uncertainty import Uncertainty
 from fsucdsl.semantics.model import Constraint, Model
@@ -57,3 +58,9 @@ class Problem:
     @property
     def periods(self) -> int:
         return self.model.horizon.periods
+
+    @property
+    def event_columns(self) -> Ints:
+        """Those that some event's equations or limited values read."""
+        parts = [part for event in self.events for part in (*event.drivers, *(own.value for own in event.limits))]
+        return np.setdiff1d(np.concatenate([[NO_COLUMN], *(part.column for part in parts)]), NO_COLUMN)

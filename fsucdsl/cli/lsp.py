@@ -14,9 +14,7 @@ def lsp(
 ) -> None:
     """Serve an editor over standard input and output, by the Language Server Protocol."""
     if find_spec("pygls") is None:
-        raise error(
-            Span(Source("fsuc lsp")), "the language server needs pygls", "install fsucdsl with its extra: fsucdsl[lsp]"
-        )
+        raise error(Span(Source("fsuc lsp")), "the language server needs pygls", "pip install pygls")
     from fsucdsl.editing.server import serve
 
     serve()

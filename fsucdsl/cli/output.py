@@ -9,7 +9,7 @@ from pathlib import Path
 import typer
 
 from fsucdsl.backends.solver import Progress
-from fsucdsl.results.curves import curves_of
+from fsucdsl.results.curves.collect import curves_of
 from fsucdsl.results.document import Document
 from fsucdsl.results.folder import json_text, write_curves, write_folder
 from fsucdsl.results.summary import summary

@@ -32,8 +32,8 @@ def simulate(
     document = simulate_problem(problem, schedule)
     if samples is None:
         return deliver(document, None, as_json)
-    from fsucdsl.studies.sampling import sample
-    from fsucdsl.studies.sampling_summary import sampling_summary
+    from fsucdsl.studies.sampling.draws import sample
+    from fsucdsl.studies.sampling.summary import sampling_summary
 
     sampling = sample(problem, schedule, samples, seed or 0, shortfall_price)
     try:

@@ -40,7 +40,7 @@ def solve(
         budget = options.budget(report)
         problem = load_problem(model, settings or ())
         if window or step:
-            from fsucdsl.studies.rolling import solve_rolling
+            from fsucdsl.studies.rolling.roll import solve_rolling
 
             solution = solve_rolling(problem, options, budget, window, step, out)
         else:

@@ -12,7 +12,7 @@ import typer
 from fsucdsl.cli.options import Gap, MethodName, ModelFile, Settings, SolverName, TimeLimit
 
 if TYPE_CHECKING:
-    from fsucdsl.studies.sweep import Run, Sweep
+    from fsucdsl.studies.sweep.run import Run, Sweep
 
 
 def sweep(
@@ -34,8 +34,8 @@ def sweep(
     from fsucdsl.backends.choose import solver_named
     from fsucdsl.backends.solver import Budget
     from fsucdsl.pipeline import Options
-    from fsucdsl.studies.sweep import SUMMARY_FILE, Sweep, planned
-    from fsucdsl.studies.sweep_grid import scenarios_of
+    from fsucdsl.studies.sweep.grid import scenarios_of
+    from fsucdsl.studies.sweep.run import SUMMARY_FILE, Sweep, planned
 
     options = Options(method, gap, time_limit, solver)
     grid = scenarios_of(vary or (), scenarios, settings or ())

@@ -1,7 +1,7 @@
 """Chooses how to discretise an event where the model leaves that open."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,13 +17,6 @@ _ADAPTIVE_DEGREE = 7
 _PAPER_DEGREE, _PAPER_SUBDIVISIONS = 3, 1
 _LOOSEST, _LOWEST = 4e-4, -2e-5
 _PROBES = 64
-
-
-@dataclass(frozen=True, eq=False)
-class Chosen(Discretisation):
-    """A discretisation, with why it was taken."""
-
-    reason: str = ""
 
 
 def feature_box(system: System, program: Program) -> tuple[Floats, Floats]:
@@ -43,7 +36,7 @@ def for_known_cases(system: System, program: Program) -> Discretisation:
     if mesh.segments is None:
         scheme = radau(max(mesh.degree, _PAPER_DEGREE) if mesh.degree else _ADAPTIVE_DEGREE)
         reason = "the model gives no segments, and each case is solved by itself"
-        return Chosen(scheme, None, mesh.subdivisions, reason=reason)
+        return Discretisation(scheme, None, mesh.subdivisions, reason=reason)
     band = band_of(system, program)
     return _as_written(system, band if band and band.exact else None)
 
@@ -52,7 +45,7 @@ def _as_written(system: System, band: BandStart | None) -> Discretisation:
     mesh = system.dynamics.mesh
     scheme = FORWARD_EULER if mesh.scheme == "euler" else bernstein(mesh.degree or _PAPER_DEGREE)
     subdivisions = _PAPER_SUBDIVISIONS if mesh.subdivisions is None else mesh.subdivisions
-    return Chosen(scheme, mesh.segments, subdivisions, band, "it is kept as written in 'discretize'")
+    return Discretisation(scheme, mesh.segments, subdivisions, band, "it is kept as written in 'discretize'")
 
 
 def common_mesh(system: System, band: BandStart, periods: Ints, features: Floats, degree: int) -> Discretisation:
@@ -75,7 +68,7 @@ def common_mesh(system: System, band: BandStart, periods: Ints, features: Floats
     scheme = bernstein(mesh.degree or degree)
     for segments in _graded(window, splines.length[splines.start == 0].min(initial=window)):
         for subdivisions in range(1, 6) if mesh.subdivisions is None else (mesh.subdivisions,):
-            candidate = Chosen(scheme, segments, subdivisions, band)
+            candidate = Discretisation(scheme, segments, subdivisions, band)
             judged = candidate if mesh.subdivisions is None else replace(candidate, subdivisions=None)
             with np.errstate(all="ignore"):
                 error = ((peaks(system, judged, periods, features) - truth) / size)[splines.settled]

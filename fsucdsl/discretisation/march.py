@@ -35,6 +35,7 @@ class Discretisation:
     segments: tuple[float, ...] | None = None
     subdivisions: int | None = None
     band: BandStart | None = None
+    reason: str = ""  # why it was chosen
 
 
 @dataclass(frozen=True, eq=False)

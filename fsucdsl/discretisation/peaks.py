@@ -10,6 +10,8 @@ from fsucdsl.discretisation.system import System
 
 _ENTRIES_AT_ONCE = 1_000_000
 _SAMPLES = 33
+# Only a mass of zero or an unstable scheme gives more, and no solver could take it as a coefficient.
+_MEANINGLESS = 1e14
 # Above the marching error, so that the peak of an adaptive spline errs on the safe side.
 _SAFETY = 10 * ACCURACY
 
@@ -46,7 +48,7 @@ def peaks_of(system: System, discretisation: Discretisation, splines: Splines, p
         result = np.select([when == "initially", when == "finally"], [first, steady], highest)
         for output in np.flatnonzero(splines.weights.any(axis=(0, 2))) if splines.settled.any() else ():
             result[:, output] = observed_peaks(system, splines, periods, int(output))
-    return np.where(splines.settled[:, None] & ~np.isnan(result), result, np.inf)
+    return np.where(splines.settled[:, None] & (np.abs(result) < _MEANINGLESS), result, np.inf)
 
 
 def size_until(splines: Splines, rows: slice, is_top: Flags, peak: Floats) -> Floats:

@@ -129,10 +129,15 @@ class System:
         """Those in which the event is enforced."""
         return np.flatnonzero(self.dynamics.enforced)
 
+    @cached_property
+    def inputs(self) -> list[int]:
+        """The continuous features."""
+        return [number for number, feature in enumerate(self.features) if not feature.discrete]
+
     @property
     def is_discrete(self) -> bool:
         """Whether discrete decisions alone settle the trajectories."""
-        return all(feature.discrete for feature in self.features)
+        return not self.inputs
 
     def features_at(self, values: Floats) -> Floats:
         """As (period, feature)."""

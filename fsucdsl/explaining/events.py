@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from fsucdsl.base.errors import listing
 from fsucdsl.discretisation.bernstein import FORWARD_EULER
-from fsucdsl.discretisation.choice import Chosen, feature_box
+from fsucdsl.discretisation.choice import feature_box
 from fsucdsl.discretisation.factoring import factored
 from fsucdsl.discretisation.march import ACCURACY, march
 from fsucdsl.explaining.rows import column_name
@@ -36,7 +36,7 @@ def _mesh(event: CompiledEvent, formulation: Formulation) -> Iterator[str]:
         yield f"Mesh: {scheme}, adaptive for each case, to a relative error of {ACCURACY:g} and until it settles."
     else:
         yield f"Mesh: {scheme} on {_lengths(mesh.segments)}."
-    if isinstance(mesh, Chosen):
+    if mesh.reason:
         yield f"Why: {mesh.reason}."
     if mesh.segments is None:
         period = event.system.periods[:1]

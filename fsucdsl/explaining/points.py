@@ -6,7 +6,7 @@ import numpy as np
 
 from fsucdsl.base.arrays import Floats
 from fsucdsl.base.errors import ModelError
-from fsucdsl.binding import elements, network, operations
+from fsucdsl.binding.bind import OPERATIONS
 from fsucdsl.binding.evaluator import Evaluator, Workspace, blaming
 from fsucdsl.binding.frames import Frame
 from fsucdsl.binding.symbols import read, views
@@ -22,8 +22,7 @@ class Points:
 
     def __init__(self, model: Model) -> None:
         self.model = model
-        every = {**operations.OPERATIONS, **elements.OPERATIONS, **network.OPERATIONS}
-        self.root = Evaluator(Workspace(model, read, every))
+        self.root = Evaluator(Workspace(model, read, OPERATIONS))
 
     def of(self, scope: Scope, domain: Domain) -> Places:
         """A frame with periods for each view in which there is any point."""

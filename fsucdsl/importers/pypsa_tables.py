@@ -17,7 +17,7 @@ def open_network(path: Path, place: Span) -> Any:
     try:
         import pypsa
     except ImportError:
-        raise error(place, "reading a PyPSA network needs PyPSA", "pip install 'fsucdsl[pypsa]'") from None
+        raise error(place, "reading a PyPSA network needs PyPSA", "pip install pypsa") from None
     logger = logging.getLogger("pypsa")
     level = logger.level
     logger.setLevel(logging.ERROR)

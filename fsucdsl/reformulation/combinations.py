@@ -51,7 +51,7 @@ class Choices:
 
 def evaluate(expression: Linear, period: int, values: dict[int, Floats], size: int) -> Floats:
     """One period's entry of an expression in the listed columns, for each combination."""
-    own = expression.take(np.array([period]))
+    own = expression.entry(period)
     terms = (
         coefficient * values[column] for column, coefficient in zip(own.column.tolist(), own.coefficient, strict=True)
     )

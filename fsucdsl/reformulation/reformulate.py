@@ -3,19 +3,17 @@
 from dataclasses import dataclass
 from typing import Literal
 
-import numpy as np
-
 from fsucdsl.binding.problem import Problem
 from fsucdsl.binding.program import Builder, Program
 from fsucdsl.discretisation.choice import for_known_cases
 from fsucdsl.discretisation.system import System, system_of
-from fsucdsl.reformulation.bigm import add_bigm
+from fsucdsl.reformulation.bigm.method import add_bigm
 from fsucdsl.reformulation.chance import add_chance_rows
 from fsucdsl.reformulation.discrete import Expansions, add_steps, with_implied_bounds
 from fsucdsl.reformulation.exact import ExactRow, as_rows, balance_rows, exact_rows
 from fsucdsl.reformulation.formulation import CompiledEvent, Formulation, Method, Unsuitable
 from fsucdsl.reformulation.records import Margin
-from fsucdsl.reformulation.table import add_table, table_size
+from fsucdsl.reformulation.table.method import add_table, table_size
 
 _SMALL_TABLE = 13_000
 
@@ -56,16 +54,14 @@ def prepare(problem: Problem) -> Prepared:
     builder = Builder(problem.program)
     margins = add_chance_rows(builder, problem)
     add_steps(builder)
-    read = [part.column for event in problem.events for part in (*event.drivers, *(x.value for x in event.limits))]
-    needed = np.unique(np.concatenate([np.zeros(0, dtype=np.int64), *read]))
-    program = with_implied_bounds(builder.program, needed[needed >= 0])
+    program = with_implied_bounds(builder.program, problem.event_columns)
     systems = tuple(system_of(event, program) for event in problem.events)
     exact = tuple(list(exact_rows(system, program)) for system in systems)
     builder = Builder(program)
     for event, system, rows in zip(problem.events, systems, exact, strict=True):
         for block in (*(as_rows(system, row) for row in rows), *balance_rows(event)):
             builder.add_rows(block.name, block.span, block.labels, block.body, block.sense, declared=block.declared)
-    return Prepared(problem, with_implied_bounds(builder.program, needed[needed >= 0]), systems, exact, margins)
+    return Prepared(problem, with_implied_bounds(builder.program, problem.event_columns), systems, exact, margins)
 
 
 def _choose(prepared: Prepared, standalone: bool) -> tuple[Method, str]:

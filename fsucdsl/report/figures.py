@@ -21,7 +21,7 @@ from fsucdsl.base.files import replacing, write_text
 from fsucdsl.report import drawing, drawing_curves
 from fsucdsl.report.content import FIGURES
 from fsucdsl.report.panels import Panel, Run, legible, printable, short_names
-from fsucdsl.results.curves import THE_REST
+from fsucdsl.results.curves.collect import THE_REST
 from fsucdsl.results.document import Document
 from fsucdsl.results.folder import RESULT_FILE, well_formed
 

@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from fsucdsl.base.arrays import Floats
-from fsucdsl.results.curves import merged
+from fsucdsl.results.curves.collect import merged
 from fsucdsl.results.document import Document
 
 _MOST_NAMED = 8

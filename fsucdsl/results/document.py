@@ -8,6 +8,7 @@ import numpy as np
 
 from fsucdsl.base.arrays import Floats
 from fsucdsl.binding.labels import PERIOD, Labels
+from fsucdsl.binding.program import Columns
 from fsucdsl.reformulation.formulation import CompiledEvent
 from fsucdsl.simulation.check import EventCheck
 from fsucdsl.solving.solution import Schedule, Solution
@@ -15,6 +16,7 @@ from fsucdsl.solving.solution import Schedule, Solution
 FORMAT = 1
 Document = dict[str, Any]
 _DIGITS = 12
+_FIGURES = ("costs", "values", "checks", "faults")
 
 
 def document_of(solution: Solution) -> Document:
@@ -37,24 +39,25 @@ def document_of(solution: Solution) -> Document:
         "first_secure_seconds": solution.first_secure and round(solution.first_secure, 3),
         "interrupted": solution.interrupted,
         "notes": list(solution.notes),
-        "costs": {name: number(cost.value(schedule.values)[0]) for name, cost in formulation.program.costs.items()}
-        if schedule
-        else {},
-        "variables": {
-            block.name: {
-                "unit": block.unit.text,
-                "axes": [axis.name for axis in block.labels.axes],
-                "binary": bool(block.integer and block.lower.min() >= 0 and block.upper.max() <= 1),
-            }
-            for block in declared
-        },
-        "values": {
-            block.name: nested(block.labels, schedule.values[block.numbers], problem.periods) for block in declared
-        }
-        if schedule
-        else {},
-        "checks": dict(_checks(solution, schedule)) if schedule else {},
-        "faults": _faults(schedule) if schedule else {},
+        "variables": {block.name: _layout(block) for block in declared},
+        **(_figures(solution, schedule, declared) if schedule else {key: {} for key in _FIGURES}),
+    }
+
+
+def _layout(block: Columns) -> Document:
+    binary = bool(block.integer and block.lower.min() >= 0 and block.upper.max() <= 1)
+    return {"unit": block.unit.text, "axes": [axis.name for axis in block.labels.axes], "binary": binary}
+
+
+def _figures(solution: Solution, schedule: Schedule, declared: list[Columns]) -> Document:
+    formulation, values = solution.formulation, schedule.values
+    events, periods = zip(formulation.events, schedule.checks, schedule.peaks, strict=True), formulation.problem.periods
+    faulty = (check for check in schedule.checks if any(check.faults))
+    return {
+        "costs": {name: number(cost.value(values)[0]) for name, cost in formulation.program.costs.items()},
+        "values": {block.name: nested(block.labels, values[block.numbers], periods) for block in declared},
+        "checks": {name: figures for event in events for name, figures in _limits(*event, values)},
+        "faults": {check.dynamics.name: [fault or None for fault in check.faults] for check in faulty},
     }
 
 
@@ -97,34 +100,21 @@ def entries(content: Any, keys: tuple[str, ...] = ()) -> Iterator[tuple[tuple[st
         yield keys, None, content
 
 
-def _checks(solution: Solution, schedule: Schedule) -> Iterator[tuple[str, Document]]:
-    for event, check, peaks in zip(solution.formulation.events, schedule.checks, schedule.peaks, strict=True):
-        yield from _limits(event, check, peaks, schedule.values)
-
-
 def _limits(event: CompiledEvent, check: EventCheck, peaks: Floats, values: Floats) -> Iterator[tuple[str, Document]]:
     for demand, own in zip(event.system.demands, check.limits, strict=True):
         limit, scale = own.limit, own.limit.unit.scale
         with np.errstate(invalid="ignore"):
             compiled = own.bound + limit.sign * demand.excess(peaks, values)
-        yield (
-            limit.name,
-            {
-                "limit": numbers(own.bound / scale),
-                "compiled": numbers(compiled / scale),
-                "simulated": numbers(own.simulated / scale),
-                "holds": (~own.failed).tolist(),
-                "enforced": demand.enforced.tolist(),
-                "unit": limit.unit.text,
-                "sense": limit.sense,
-                "event": event.dynamics.name,
-                "rule": limit.rule,
-                "instance": limit.instance,
-            },
-        )
-
-
-def _faults(schedule: Schedule) -> Document:
-    return {
-        check.dynamics.name: [fault or None for fault in check.faults] for check in schedule.checks if any(check.faults)
-    }
+        figures = {
+            "limit": numbers(own.bound / scale),
+            "compiled": numbers(compiled / scale),
+            "simulated": numbers(own.simulated / scale),
+            "holds": (~own.failed).tolist(),
+            "enforced": demand.enforced.tolist(),
+            "unit": limit.unit.text,
+            "sense": limit.sense,
+            "event": event.dynamics.name,
+            "rule": limit.rule,
+            "instance": limit.instance,
+        }
+        yield limit.name, figures

@@ -12,7 +12,7 @@ from fsucdsl.base.errors import Source, Span, error
 from fsucdsl.base.files import write_text
 from fsucdsl.reading.text import decode, read_bytes
 from fsucdsl.reading.writing import csv_text
-from fsucdsl.results.curves import CURVES_FORMAT
+from fsucdsl.results.curves.collect import CURVES_FORMAT
 from fsucdsl.results.document import FORMAT, Document, entries
 
 RESULT_FILE, VALUES_FILE = "result.json", "values.csv"

@@ -24,4 +24,4 @@ def exclude(builder: Builder, name: str, span: Span, columns: Ints, values: Floa
                 f"{name}.moved", span, labels, moves[-1] * (1 + behind[inner]) - behind[inner] - shift.take(inner), "<="
             )
     moved = Linear.stack(moves)
-    builder.add_rows(name, span, Labels(1), moved.gathered(np.zeros(len(moved), dtype=np.int64), 1) - 1.0, ">=")
+    builder.add_rows(name, span, Labels(1), moved.total() - 1.0, ">=")

@@ -4,7 +4,6 @@ import numpy as np
 
 from fsucdsl.base.arrays import Floats, Ints
 from fsucdsl.base.errors import Faults, Span
-from fsucdsl.binding.linear import NO_COLUMN
 from fsucdsl.binding.problem import Problem
 from fsucdsl.binding.program import Program
 from fsucdsl.reformulation.reformulate import reformulate
@@ -15,9 +14,8 @@ _BROKEN_BY = 1e-3
 
 def judge(problem: Problem, values: Floats, source: Span, notes: list[str]) -> Solution:
     """`values` is NaN where the schedule is silent, which it may be on whatever no event reads."""
-    parts = [part for event in problem.events for part in event.drivers]
-    parts += [side for event in problem.events for limit in event.limits for side in (limit.value, limit.bound)]
-    read = np.unique(np.concatenate([[NO_COLUMN], *(part.column for part in parts)]))[1:]
+    bounding = [limit.bound.column for event in problem.events for limit in event.limits]
+    read = np.concatenate([problem.event_columns, *bounding])
     _require(problem.program, values, read, source)
     formulation = reformulate(problem, "cuts")
     padded = np.concatenate([values, np.full(formulation.program.width - len(values), np.nan)])

@@ -110,6 +110,9 @@ class Search:
             notes.append("A schedule failed the check, so the model was repaired and solved again.")
         elif self.rejected:
             notes.append("No secure schedule was found. This one is the last that failed the check.")
+        if not self.best and (self.infeasible or self.budget.remaining):
+            meshed = (event.dynamics.name for event in self.formulation.events if event.dynamics.mesh.segments)
+            notes += [f"The mesh given for '{name}' may be too coarse: try without 'discretize'." for name in meshed]
         if status != "optimal" and not self.infeasible and not self.budget.remaining:
             notes.append("Interrupted." if self.budget.interrupted else "The time limit was reached.")
         cost = schedule.cost if schedule else math.inf

@@ -12,9 +12,9 @@ from fsucdsl.base.errors import ModelError, Source, Span, error
 from fsucdsl.pipeline import Options
 from fsucdsl.results.document import Document, document_of
 from fsucdsl.solving.solution import Solution
-from fsucdsl.studies.conflict import conflict_of
-from fsucdsl.studies.prices import How, prices_of
-from fsucdsl.studies.prices_program import NoPrices
+from fsucdsl.studies.conflict.naming import conflict_of
+from fsucdsl.studies.prices.program import NoPrices
+from fsucdsl.studies.prices.worth import How, prices_of
 
 _CONFLICT_SECONDS = 30.0
 # A solve that used up its time limit is still priced, as its last candidate is still finished.

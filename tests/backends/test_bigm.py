@@ -162,8 +162,8 @@ def test_several_dead_bands_give_a_secure_schedule_and_no_proof(write):
 
 
 def test_bounds_from_a_sample_keep_the_optimum_and_claim_no_proof(write, monkeypatch):
-    monkeypatch.setattr("fsucdsl.reformulation.bigm_cases._MOST_SEGMENTS", 0)
-    monkeypatch.setattr("fsucdsl.reformulation.bigm_cases._SMALLEST_SAMPLE", 12)
+    monkeypatch.setattr("fsucdsl.reformulation.bigm.cases._MOST_SEGMENTS", 0)
+    monkeypatch.setattr("fsucdsl.reformulation.bigm.cases._SMALLEST_SAMPLE", 12)
     path = write(random_system(7, 4, 1).text)
     result = solved(path)
     assert_optimal(result, solved(path, "table")["objective"])

@@ -119,4 +119,4 @@ def test_a_broken_file_and_a_missing_pypsa(write, tmp_path, monkeypatch):
     path = write("cut short", "network.nc")
     assert "PyPSA cannot read this" in fsuc("import", path, "--out", tmp_path / "out").stderr
     monkeypatch.setitem(sys.modules, "pypsa", None)
-    assert "pip install 'fsucdsl[pypsa]'" in fsuc("import", path, "--out", tmp_path / "out").stderr
+    assert "pip install pypsa" in fsuc("import", path, "--out", tmp_path / "out").stderr

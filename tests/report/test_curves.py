@@ -6,8 +6,8 @@ from reported_models import PRICES, SETTLING, result_of, saved, settling, solved
 from support import fsuc
 
 from fsucdsl.result import Result
-from fsucdsl.results.curves import curves_of
-from fsucdsl.results.curves_thinning import outline
+from fsucdsl.results.curves.collect import curves_of
+from fsucdsl.results.curves.thinning import outline
 
 MESH = "discretize push with bernstein(degree = 5, segments = [1, 2, 4] s)\n"
 

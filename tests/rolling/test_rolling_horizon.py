@@ -12,8 +12,8 @@ from fsucdsl.backends.solver import Budget
 from fsucdsl.loading import load_problem
 from fsucdsl.pipeline import Options, solve_problem
 from fsucdsl.results.document import document_of
-from fsucdsl.studies import rolling
-from fsucdsl.studies.rolling import solve_rolling
+from fsucdsl.studies.rolling import roll as rolling
+from fsucdsl.studies.rolling.roll import solve_rolling
 
 LOAD = [20, 95, 60, 60, 60, 60, 95, 60, 95, 60, 60]
 PLANTS = f"""
@@ -196,7 +196,7 @@ def test_a_run_resumes_after_ctrl_c(write, tmp_path):
 def test_a_run_resumes_after_its_process_dies(write, tmp_path):
     path = write(PLANTS)
     script = (
-        "import os, sys; from pathlib import Path; from fsucdsl.studies.rolling import Options, solve_rolling\n"
+        "import os, sys; from pathlib import Path; from fsucdsl.studies.rolling.roll import Options, solve_rolling\n"
         "from fsucdsl.loading import load_problem\n"
         "budget = Options().budget(lambda news: news.activity.startswith('window 3') and os._exit(9))\n"
         "solve_rolling(load_problem(Path(sys.argv[1])), Options(), budget, '3', None, Path(sys.argv[2]))"

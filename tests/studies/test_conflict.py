@@ -9,7 +9,7 @@ from fsucdsl.loading import load_problem
 from fsucdsl.pipeline import Options
 from fsucdsl.reformulation.reformulate import reformulate
 from fsucdsl.solving.solution import Solution
-from fsucdsl.studies import conflict_search
+from fsucdsl.studies.conflict import search as conflict_search
 from fsucdsl.studies.findings import findings
 
 IEEE118 = ROOT / "models" / "ieee118" / "ieee118.fsuc"

@@ -17,13 +17,13 @@ from swept_model import summary_of, write_model
 
 from fsucdsl import Result
 from fsucdsl.pipeline import Options
-from fsucdsl.studies.sweep import Sweep, planned
-from fsucdsl.studies.sweep_grid import scenarios_of
+from fsucdsl.studies.sweep.grid import scenarios_of
+from fsucdsl.studies.sweep.run import Sweep, planned
 
 # Makes a worker misbehave on some loads: it is killed on 13 MW, once on 14 MW, and raises on 15 MW.
 MISHAPS = """
 import os, pathlib, signal
-from fsucdsl.studies import sweep_job
+from fsucdsl.studies.sweep import job as sweep_job
 
 def solve_problem(problem, *rest, real=sweep_job.solve_problem):
     load = abs(next(rows for rows in problem.program.rows if rows.name == "balance").body.constant[0])

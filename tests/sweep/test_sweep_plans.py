@@ -3,8 +3,8 @@ from support import fsuc
 from swept_model import write_model
 
 from fsucdsl.pipeline import Options
-from fsucdsl.studies.sweep_grid import scenarios_of
-from fsucdsl.studies.sweep_job import answer, job_of
+from fsucdsl.studies.sweep.grid import scenarios_of
+from fsucdsl.studies.sweep.job import answer, job_of
 
 
 def test_commas_inside_brackets_and_quotes_belong_to_the_value():

@@ -9,7 +9,7 @@ from uncertain_models import FARMS, PROMISE, solved, table
 
 from fsucdsl.base.errors import ModelError
 from fsucdsl.loading import load_problem
-from fsucdsl.studies.sampling import sample
+from fsucdsl.studies.sampling.draws import sample
 
 N = 200_000
 HALF_HOURS = f"horizon 2 periods of 30 min\n{PROMISE}uncertain w: MW ~ normal(100 MW, [10, 4] MW)\n"

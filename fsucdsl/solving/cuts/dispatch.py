@@ -25,10 +25,9 @@ def dispatch(search: Search, events: dict[int, Tangents], candidate: Floats) -> 
         agreed = attempt > 0
         for number, tangents in events.items():
             system = tangents.system
-            moving = [n for n, feature in enumerate(system.features) if not feature.discrete]
             if attempt and system.is_discrete:
                 continue
-            points = tangents.slopes.at(system.periods, system.features_at(values)[system.periods], moving)
+            points = tangents.slopes.at(system.periods, system.features_at(values)[system.periods], system.inputs)
             if np.isinf(points.peaks).any():
                 return None
             block, holds = _true_rows(system, search.repairs.demands(number), points, values, attempt)
@@ -48,10 +47,8 @@ def _true_rows(
     """The demands linearised at the points, and whether all hold there."""
     dynamics, periods = system.dynamics, points.period
     entries = (np.arange(len(demands))[:, None] * dynamics.periods + periods).ravel()
-    point, output = (
-        np.tile(np.arange(len(periods)), len(demands)),
-        np.repeat([own.output for own in demands], len(periods)).astype(np.int64),
-    )
+    demand, point = np.divmod(np.arange(len(entries)), len(periods))
+    output = np.array([own.output for own in demands], dtype=np.int64)[demand]
     slope = points.slopes[point, output]
     level = points.peaks[point, output] - (slope * points.features[point]).sum(axis=1)
     features = Linear.stack([feature.value for feature in system.features])
@@ -59,17 +56,14 @@ def _true_rows(
     scale = Linear.stack([own.scale for own in demands]).take(entries).value(values)
     body = peak * scale + Linear.stack([own.rest for own in demands]).take(entries)
     enforced = np.array([own.enforced[periods] for own in demands], dtype=bool).ravel()
-    slack, unit = (
-        np.repeat(part, len(periods))
-        for part in ([own.slack for own in demands], [own.limit.unit.scale for own in demands])
-    )
+    slack = np.array([own.slack for own in demands])[demand]
+    unit = np.array([own.limit.unit.scale for own in demands])[demand]
     excess = body.value(values)
     broken = enforced & (excess > _ACCEPTED_SLACKS * slack)
     has_terms = np.bincount(body.simplified().row, minlength=len(body)) > 0
     kept = np.flatnonzero(broken | (enforced & has_terms & (attempt == 0)))
     # Tangents approach a curved limit from outside, so later ones overshoot in order to get in.
     body += excess * max(attempt - _PLAIN_ROUNDS, 0)
-    labels = Labels.by_period(periods[point][kept], dynamics.periods, "entry") if len(kept) else Labels(0)
-    return Rows(
-        f"{dynamics.name}.true{attempt}", dynamics.span, labels, (body * (1 / unit)).take(kept).simplified(), "<="
-    ), not broken.any()
+    labels = Labels.by_period(periods[point][kept], dynamics.periods, "entry")
+    scaled = (body * (1 / unit)).take(kept).simplified()
+    return Rows(f"{dynamics.name}.true{attempt}", dynamics.span, labels, scaled, "<="), not broken.any()

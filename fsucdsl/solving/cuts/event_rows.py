@@ -54,7 +54,7 @@ class EventRows:
         # A lone binary needs no column for its product with the peak: its two rows bound the demand itself.
         self.lone = np.bincount(self.scale.row, minlength=len(demand))[self.scale.row] == 1
         shared = self.scale.row[~self.lone]
-        self.part_labels = Labels.by_period(self.period[shared], self.horizon, "term") if len(shared) else Labels(0)
+        self.part_labels = Labels.by_period(self.period[shared], self.horizon, "term")
         parts = builder.add_columns(f"{self.name}.switched", self.span, self.part_labels).linear
         self.parts = parts * self.size[self.output[shared]]
 
@@ -86,7 +86,7 @@ class EventRows:
                 prices[lone.row] = np.maximum(-duals[start : start + len(rows.body)], 0.0) / self.unit[lone.row]
             start += len(rows.body)
         moved = (self._peak() - self._centre()) * (prices * lone.variable_part().value(values))
-        return moved.gathered(np.zeros(len(moved), dtype=np.int64), 1).simplified()
+        return moved.total().simplified()
 
     def _rest(self) -> Linear:
         return Linear.stack([demand.rest for demand in self.tangents.demands]).take(self.entries)
@@ -123,7 +123,7 @@ class EventRows:
 
     def _cut_rows(self, kind: Kind, margin: float) -> tuple[str, Labels, Linear]:
         cuts = self.tangents.cuts(kind)
-        labels = Labels.by_period(cuts.period, self.horizon, "cut") if len(cuts.period) else Labels(0)
+        labels = Labels.by_period(cuts.period, self.horizon, "cut")
         plane = planes(cuts, self.features, self.horizon)
         if kind == "peak":
             above = plane - self.peaks.take(cuts.output * self.horizon + cuts.period)

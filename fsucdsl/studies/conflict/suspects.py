@@ -142,4 +142,4 @@ def factors_behind(program: Program, columns: Ints) -> Ints:
 
 
 def summed(parts: Linear) -> Linear:
-    return parts.gathered(np.zeros(len(parts), dtype=np.int64), 1)
+    return parts.total()

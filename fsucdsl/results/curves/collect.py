@@ -16,8 +16,8 @@ from fsucdsl.binding.linear import Linear
 from fsucdsl.discretisation.bernstein import basis
 from fsucdsl.discretisation.march import Splines, march
 from fsucdsl.reformulation.formulation import CompiledEvent
-from fsucdsl.results.curves_choice import Followed, chosen_periods, followed, pooled, ranked_periods
-from fsucdsl.results.curves_thinning import outline, rounded
+from fsucdsl.results.curves.choice import Followed, chosen_periods, followed, pooled, ranked_periods
+from fsucdsl.results.curves.thinning import outline, rounded
 from fsucdsl.results.document import Document
 from fsucdsl.simulation.check import EventCheck
 from fsucdsl.simulation.traces import simulate_traces

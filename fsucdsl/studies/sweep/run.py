@@ -13,8 +13,8 @@ from fsucdsl.reading.writing import csv_text
 from fsucdsl.results.document import Document
 from fsucdsl.results.folder import clear_folder, digest, json_text, read_document, write_curves, write_folder
 from fsucdsl.results.summary import worst_limits
-from fsucdsl.studies.sweep_grid import Scenario
-from fsucdsl.studies.sweep_job import Answer, Job, job_of, one_line
+from fsucdsl.studies.sweep.grid import Scenario
+from fsucdsl.studies.sweep.job import Answer, Job, job_of, one_line
 
 SUMMARY_FILE, _STAMP_FILE = "summary.csv", "sweep.key"
 _ANSWERS = ("optimal", "feasible", "infeasible")
@@ -85,7 +85,7 @@ class Sweep:
         self, scheduler: str | None, workers: int | None, report: Callable[[int], None]
     ) -> Generator[Run, None, None]:
         """Yields each run once it is on disk. `report` is called now and then, with how many can run at once."""
-        from fsucdsl.studies.sweep_cluster import answers, connected
+        from fsucdsl.studies.sweep.cluster import answers, connected
 
         def waiting(room: int) -> None:
             if self._unwritten:

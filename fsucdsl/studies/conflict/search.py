@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from fsucdsl.base.arrays import Ints
-from fsucdsl.studies.conflict_suspects import Kind
-from fsucdsl.studies.conflict_trials import Trials
+from fsucdsl.studies.conflict.suspects import Kind
+from fsucdsl.studies.conflict.trials import Trials
 
 _FEW_ROWS = 5000
 _ZERO = 1e-9

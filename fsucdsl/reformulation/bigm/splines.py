@@ -14,8 +14,8 @@ from fsucdsl.discretisation.factoring import Filter, filters
 from fsucdsl.discretisation.march import Discretisation
 from fsucdsl.discretisation.segment import FOREVER
 from fsucdsl.discretisation.system import System
-from fsucdsl.reformulation.bigm_bounds import Envelope, Phase, Range
-from fsucdsl.reformulation.bigm_products import Gains
+from fsucdsl.reformulation.bigm.bounds import Envelope, Phase, Range
+from fsucdsl.reformulation.bigm.products import Gains
 
 _SINGULAR = 1e10
 _SAME_TIME = 1e-12

@@ -13,8 +13,8 @@ from fsucdsl.binding.labels import PERIOD, Labels
 from fsucdsl.binding.problem import Problem
 from fsucdsl.results.document import Document, nested, number
 from fsucdsl.solving.solution import Solution
-from fsucdsl.studies.prices_probes import Probes
-from fsucdsl.studies.prices_program import Duals, Pricing
+from fsucdsl.studies.prices.probes import Probes
+from fsucdsl.studies.prices.program import Duals, Pricing
 
 How = Literal["fixed", "relaxed"]
 _HOUR = 3600.0
@@ -52,8 +52,7 @@ def prices_of(solution: Solution, how: How, budget: Budget) -> tuple[Document, l
 
 
 def _pools(problem: Problem, probes: Probes, duals: Duals) -> Iterator[tuple[str, Document]]:
-    read = [part.column for event in problem.events for part in (*event.drivers, *(x.value for x in event.limits))]
-    in_events = np.concatenate([np.zeros(0, dtype=np.int64), *read])
+    in_events = problem.event_columns
     for name, block in probes.blocks.items():
         worth = -duals.columns[block.numbers] * block.unit.scale
         yield name, _series(problem, block.labels, worth, block.unit, bool(np.isin(block.numbers, in_events).any()))

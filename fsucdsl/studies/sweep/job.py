@@ -23,7 +23,7 @@ from fsucdsl.binding.bind import bind
 from fsucdsl.binding.problem import Problem
 from fsucdsl.loading import allow_deep_models
 from fsucdsl.pipeline import Options, solve_problem
-from fsucdsl.results.curves import curves_of
+from fsucdsl.results.curves.collect import curves_of
 from fsucdsl.results.document import Document
 from fsucdsl.semantics.check import check
 from fsucdsl.studies.findings import findings

@@ -18,11 +18,11 @@ from fsucdsl.reformulation.discrete import Expansions, with_implied_bounds
 from fsucdsl.results.document import Document
 from fsucdsl.solving.search import Search
 from fsucdsl.solving.solution import Solution
-from fsucdsl.studies.conflict_changes import change_from, changes
-from fsucdsl.studies.conflict_events import MUST_SETTLE, WORDS, EventSuspects
-from fsucdsl.studies.conflict_reach import Reach, Reacher
-from fsucdsl.studies.conflict_search import Window, lone_period, minimal, run_of_periods
-from fsucdsl.studies.conflict_suspects import (
+from fsucdsl.studies.conflict.changes import change_from, changes
+from fsucdsl.studies.conflict.events import MUST_SETTLE, WORDS, EventSuspects
+from fsucdsl.studies.conflict.reach import Reach, Reacher
+from fsucdsl.studies.conflict.search import Window, lone_period, minimal, run_of_periods
+from fsucdsl.studies.conflict.suspects import (
     Kind,
     Member,
     amount,
@@ -32,7 +32,7 @@ from fsucdsl.studies.conflict_suspects import (
     place_of,
     unfixed,
 )
-from fsucdsl.studies.conflict_trials import Trials
+from fsucdsl.studies.conflict.trials import Trials
 
 _FEW_ROWS, _FEW_LAZY_ROWS = 10_000, 20_000
 

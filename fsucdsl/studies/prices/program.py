@@ -14,7 +14,7 @@ from fsucdsl.binding.program import Builder, Rows
 from fsucdsl.reformulation.bounds import implied_bounds
 from fsucdsl.reformulation.chance import add_chance_rows
 from fsucdsl.semantics.model import Sense
-from fsucdsl.studies.prices_events import Linearised
+from fsucdsl.studies.prices.events import Linearised
 
 _FIRST_REACH = {False: 0.01, True: 0.15}
 _MOST_ROUNDS, _MOST_RETREATS = 40, 6

@@ -18,8 +18,8 @@ from fsucdsl.reformulation.combinations import Choices, choices_of, evaluate
 from fsucdsl.reformulation.discrete import Expansions
 from fsucdsl.reformulation.exact import as_rows, balance_rows, exact_rows
 from fsucdsl.reformulation.formulation import Unsuitable
-from fsucdsl.reformulation.table import add_table, table_size
-from fsucdsl.studies.conflict_suspects import Suspect, factors_behind, summed
+from fsucdsl.reformulation.table.method import add_table, table_size
+from fsucdsl.studies.conflict.suspects import Suspect, factors_behind, summed
 
 _MOST_COMBINATIONS = 13_000
 _SHARE_OF_TIME = 0.4
@@ -45,7 +45,7 @@ class EventSuspects:
 
     def suspects(self, order: Ints, budget: Budget) -> list[Suspect]:
         """`order` has the enforced periods, the likeliest to fail first."""
-        if all(feature.discrete for feature in self.system.features):
+        if self.system.is_discrete:
             found = self._listing(order, budget)
         else:
             found = list(self._tables())

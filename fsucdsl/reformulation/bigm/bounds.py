@@ -15,7 +15,7 @@ from fsucdsl.discretisation.bernstein import BACKWARD_EULER, subdivision
 from fsucdsl.discretisation.march import Discretisation
 from fsucdsl.discretisation.segment import FOREVER, INSTANT, Cases
 from fsucdsl.discretisation.system import System
-from fsucdsl.reformulation.bigm_cases import Trials
+from fsucdsl.reformulation.bigm.cases import Trials
 
 Phase = Literal["first", "window", "steady"]
 
@@ -84,7 +84,7 @@ def envelopes_of(
 
 
 def _envelope(system: System, discretisation: Discretisation, trials: Trials, room: Floats) -> Envelope:
-    inputs = [number for number, feature in enumerate(system.features) if not feature.discrete]
+    inputs = system.inputs
     features = np.tile(trials.low, (1 + len(inputs), 1, 1))
     for variant, number in enumerate(inputs, 1):
         features[variant, :, number] = trials.high[:, number]

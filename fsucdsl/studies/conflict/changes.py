@@ -9,9 +9,9 @@ from fsucdsl.base.arrays import Floats, Ints
 from fsucdsl.base.errors import listing
 from fsucdsl.binding.program import Program
 from fsucdsl.results.document import Document, number
-from fsucdsl.studies.conflict_reach import Reach
-from fsucdsl.studies.conflict_suspects import Member, amount, instance_of, place_of
-from fsucdsl.studies.conflict_trials import Trials
+from fsucdsl.studies.conflict.reach import Reach
+from fsucdsl.studies.conflict.suspects import Member, amount, instance_of, place_of
+from fsucdsl.studies.conflict.trials import Trials
 
 _MOST_TRIED, _MOST_GIVEN, _MOST_SETTINGS = 8, 3, 4
 _MUCH_LARGER = 5
@@ -51,7 +51,7 @@ def _change(trials: Trials, rows: Ints, soft: Ints, enough: bool) -> Document | 
     suspect, entry = trials.suspect(row), trials.entry(row)
     size += suspect.slack
     member, unit = next(suspect.members(entry)), suspect.rows.unit.text
-    direction = float(np.sign(suspect.rows.body.take(np.array([entry])).value(outcome.values)[0]))
+    direction = float(np.sign(suspect.rows.body.entry(entry).value(outcome.values)[0]))
     if np.count_nonzero(missed) > 1:
         periods = set(trials.period[soft].tolist())
         member = replace(member, instance="", period=member.period if len(periods) == 1 else None)

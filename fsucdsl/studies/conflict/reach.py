@@ -8,7 +8,7 @@ from fsucdsl.backends.solver import Budget
 from fsucdsl.base.arrays import Floats, Ints
 from fsucdsl.discretisation.peaks import peaks
 from fsucdsl.discretisation.system import Demand
-from fsucdsl.studies.conflict_events import EventSuspects
+from fsucdsl.studies.conflict.events import EventSuspects
 
 _MOST_MOVES = 200
 

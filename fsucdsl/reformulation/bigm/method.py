@@ -14,11 +14,11 @@ from fsucdsl.discretisation.band import obstacle
 from fsucdsl.discretisation.bernstein import subdivision
 from fsucdsl.discretisation.march import Discretisation
 from fsucdsl.discretisation.system import System
-from fsucdsl.reformulation.bigm_bounds import Envelope, Phase, Range, envelopes_of
-from fsucdsl.reformulation.bigm_cases import trials_of
-from fsucdsl.reformulation.bigm_mesh import mesh_of
-from fsucdsl.reformulation.bigm_products import Gains, Writer
-from fsucdsl.reformulation.bigm_splines import Trajectories, mapped
+from fsucdsl.reformulation.bigm.bounds import Envelope, Phase, Range, envelopes_of
+from fsucdsl.reformulation.bigm.cases import trials_of
+from fsucdsl.reformulation.bigm.mesh import mesh_of
+from fsucdsl.reformulation.bigm.products import Gains, Writer
+from fsucdsl.reformulation.bigm.splines import Trajectories, mapped
 from fsucdsl.reformulation.discrete import Expansions
 from fsucdsl.reformulation.exact import ExactRow
 from fsucdsl.reformulation.formulation import CompiledEvent, Unsuitable

@@ -9,7 +9,7 @@ from fsucdsl.base.errors import Span
 from fsucdsl.binding.dynamics import Dynamics
 from fsucdsl.binding.labels import Labels
 from fsucdsl.binding.linear import NO_COLUMN, Linear
-from fsucdsl.reformulation.bigm_bounds import Range
+from fsucdsl.reformulation.bigm.bounds import Range
 from fsucdsl.reformulation.combinations import Choices
 from fsucdsl.reformulation.discrete import Expansions
 from fsucdsl.semantics.model import Sense

@@ -6,11 +6,11 @@ from fsucdsl.base.arrays import Floats, Ints
 from fsucdsl.binding.program import Program
 from fsucdsl.discretisation.band import BandStart
 from fsucdsl.discretisation.bernstein import bernstein
-from fsucdsl.discretisation.choice import Chosen, band_of, common_mesh
+from fsucdsl.discretisation.choice import band_of, common_mesh
 from fsucdsl.discretisation.march import Discretisation, march
 from fsucdsl.discretisation.peaks import peaks, peaks_of, segment_peaks
 from fsucdsl.discretisation.system import System
-from fsucdsl.reformulation.bigm_cases import Trials
+from fsucdsl.reformulation.bigm.cases import Trials
 
 # For the accuracy of a chosen mesh this degree needs the fewest coefficients: 16 on the standard cases, where cubics
 # need 40 to 96.
@@ -51,7 +51,7 @@ def _short_mesh(system: System, band: BandStart, periods: Ints, features: Floats
         for count in range(1, 5):
             for shares in (np.linspace(1, count, count), 2.5 ** np.arange(count)):
                 segments = tuple((ends.max() * shares / shares.sum()).tolist())
-                candidate = Chosen(accurate.scheme, segments, _SUBDIVISIONS, band, _SHORT)
+                candidate = Discretisation(accurate.scheme, segments, _SUBDIVISIONS, band, _SHORT)
                 error = ((peaks(system, candidate, periods, features) - truth) / size)[splines.settled]
                 if ((error >= _LOWEST) & (error <= _LOOSEST)).all():
                     return candidate

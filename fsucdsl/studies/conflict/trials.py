@@ -12,7 +12,7 @@ from fsucdsl.binding.labels import Labels
 from fsucdsl.binding.linear import Linear
 from fsucdsl.binding.program import Builder, Program, Rows
 from fsucdsl.semantics.model import Sense
-from fsucdsl.studies.conflict_suspects import Suspect, is_binary, is_declared, summed
+from fsucdsl.studies.conflict.suspects import Suspect, is_binary, is_declared, summed
 
 _SPAN = Span(Source("the model"))
 _SENSES: tuple[Sense, ...] = ("==", "<=")

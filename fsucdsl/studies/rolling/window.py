@@ -12,7 +12,7 @@ from fsucdsl.binding.labels import PERIOD, Axis, Labels
 from fsucdsl.binding.linear import NO_COLUMN, Linear
 from fsucdsl.binding.problem import LazyRows, Problem
 from fsucdsl.binding.program import Columns, Program, Rows
-from fsucdsl.studies.rolling_timeline import Timeline
+from fsucdsl.studies.rolling.timeline import Timeline
 
 
 class Window:

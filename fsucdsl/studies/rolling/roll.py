@@ -21,9 +21,9 @@ from fsucdsl.reformulation.reformulate import reformulate
 from fsucdsl.semantics.model import Horizon
 from fsucdsl.solving.solution import Solution, Status, checked
 from fsucdsl.studies.quantities import read_quantity
-from fsucdsl.studies.rolling_checkpoint import Checkpoint, Done
-from fsucdsl.studies.rolling_timeline import Timeline, timeline_of
-from fsucdsl.studies.rolling_window import Window
+from fsucdsl.studies.rolling.checkpoint import Checkpoint, Done
+from fsucdsl.studies.rolling.timeline import Timeline, timeline_of
+from fsucdsl.studies.rolling.window import Window
 
 _BROKEN_BY = 1e-3
 # The check of the whole schedule is given this much of one window's time.

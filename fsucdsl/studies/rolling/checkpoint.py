@@ -12,7 +12,7 @@ import numpy as np
 from fsucdsl.base.arrays import Floats
 from fsucdsl.base.errors import Span
 from fsucdsl.base.files import replacing
-from fsucdsl.studies.rolling_timeline import Timeline
+from fsucdsl.studies.rolling.timeline import Timeline
 
 CHECKPOINT_FILE = "checkpoint.npz"
 

@@ -17,7 +17,7 @@ from dask.system import CPU_COUNT
 from dask.utils import parse_timedelta
 
 from fsucdsl.base.errors import Source, Span, error
-from fsucdsl.studies.sweep_job import Answer, Job, answer
+from fsucdsl.studies.sweep.job import Answer, Job, answer
 
 _LOOPBACK = "127.0.0.1"
 _POLL_SECONDS = 0.5

@@ -1,0 +1,1 @@
+"""The paper's formulation: spline coefficients as columns, and big-M products."""

@@ -1,0 +1,1 @@
+"""The table method: the dynamics solved for every combination of the discrete decisions."""

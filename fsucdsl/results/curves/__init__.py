@@ -1,0 +1,1 @@
+"""Trajectories kept with a result, for the report."""

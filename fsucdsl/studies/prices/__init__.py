@@ -1,0 +1,1 @@
+"""What pools, limits and constraints are worth."""

@@ -1,0 +1,1 @@
+"""A schedule tried on random draws of the uncertain values."""
