@@ -7,7 +7,7 @@ demo: .venv/runs
 	$(BIN)/fsuc solve models/six_bus/six_bus.fsuc
 
 test: .venv/develops
-	$(BIN)/pytest -q -n 2
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
 
 lint: .venv/develops
 	$(BIN)/ruff check .

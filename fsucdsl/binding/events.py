@@ -114,6 +114,8 @@ def _mesh(view: Evaluator, written: model.Discretization | None) -> Mesh:
             raise error(written.span, "'euler' needs a step", "write euler(step = 0.1 s, window = 30 s)")
         step = lengths(written.options["step"])[0]
         window = lengths(written.options["window"])[0] if "window" in written.options else _EULER_WINDOW
+        if step > window:
+            raise error(written.span, "the step is longer than the window", "shorten it, or give a longer window")
         steps = _few_enough(np.ceil(window / step - 1e-9), written.span)
         return Mesh("euler", 0, (float(step),) * steps, 0)
     segments = tuple(lengths(written.options["segments"]).tolist()) if "segments" in written.options else None

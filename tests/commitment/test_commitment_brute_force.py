@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pytest
-from small_systems import one_bus, points
+from commitment_models import one_bus, points
 
 from fsucdsl import api
 

@@ -1,8 +1,8 @@
 """Each rule of a thermal unit, against a value worked out by hand."""
 
 import pytest
+from commitment_models import LIBRARY, one_bus, points, series, solved
 from pytest import approx
-from small_systems import LIBRARY, one_bus, points, series, solved
 from support import fsuc
 
 from fsucdsl import api

@@ -5,8 +5,8 @@ import tracemalloc
 
 import pandas as pd
 import pytest
+from commitment_models import LIBRARY, series, solved
 from pytest import approx
-from small_systems import LIBRARY, series, solved
 from support import fsuc
 
 from fsucdsl import api

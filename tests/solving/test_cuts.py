@@ -1,7 +1,7 @@
 import json
 
 import pytest
-from small_systems import random_units, small_system
+from one_bus_models import random_units, small_system
 from support import ROOT, fsuc
 
 import fsucdsl

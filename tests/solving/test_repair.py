@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
+from one_bus_models import small_system
 from scipy.integrate import solve_ivp
-from small_systems import small_system
 
 import fsucdsl
 

@@ -45,10 +45,7 @@ class EventSuspects:
 
     def suspects(self, order: Ints, budget: Budget) -> list[Suspect]:
         """`order` has the enforced periods, the likeliest to fail first."""
-        if self.system.is_discrete:
-            found = self._listing(order, budget)
-        else:
-            found = list(self._tables())
+        found = self._listing(order, budget) if self.system.is_discrete else list(self._tables())
         return [*found, *self._necessary()]
 
     def _listing(self, order: Ints, budget: Budget) -> list[Suspect]:
