@@ -21,8 +21,10 @@ $(BIN)/pip:
 
 .venv/runs: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install -q -e .
+	$(BIN)/python -m compileall -q fsucdsl
 	touch $@
 
 .venv/develops: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install -q --no-compile -e ".[dev]"
+	$(BIN)/pip install -q -e ".[dev]"
+	$(BIN)/python -m compileall -q fsucdsl
 	touch $@ .venv/runs

@@ -1,13 +1,14 @@
 """The `fsuc` command. Each subcommand is a function in a module of its own, which imports what it needs when run."""
 
+import atexit
 import functools
+import gc
 import io
 import os
 import sys
 import threading
 from collections.abc import Callable
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated, Any
 
 import typer
@@ -49,13 +50,16 @@ def _with_exit_status(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-for _name in (name for name in _COMMANDS if find_spec(f"{__name__}.{name}")):
+for _name in _COMMANDS:
     app.command(_name.rstrip("_"))(_with_exit_status(getattr(import_module(f"{__name__}.{_name}"), _name)))
 
 
 def main() -> None:
     # Our matrices are small, and threads that spin between them only take a core from the solver.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports make many objects and little garbage. Collecting it eagerly, and again at exit, costs a tenth of a second.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
