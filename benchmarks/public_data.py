@@ -65,7 +65,6 @@ def day(options, scratch):
     row = {"Day": options.start, "Cost, USD": f"{result['objective']:,.0f}", "Gap": f"{gap_of(result):.2%}"}
     nadir = max(result["checks"]["trip.nadir"]["simulated"])
     row |= {"Nadir, Hz": f"{nadir:.3f}", "Time, s": f"{run.seconds:.1f}"}
-    # A day on which the largest unit stays off shows nothing about its loss.
     yield row, result["secure"] and nadir > 1e-3 and gap_of(result) <= 0.01 and run.seconds < 180
 
 

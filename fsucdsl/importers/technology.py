@@ -55,16 +55,20 @@ def add_frequency_security(case: Case) -> None:
     _add_inertia(case, units + plants)
     _add_governors(case, units)
     largest = max(units, key=lambda unit: unit.peak("p_max"))
+    unit = f"Thermal[{quoted(largest.name)}]"
+    # Left free, the solver would dodge the event by switching the unit off. One that starts off may be unable to run.
+    kept_on = bool(largest.values.get("initial_on", True))
     case.assumed += [
         f"The nominal frequency is {case.usual_frequency:g} Hz, and the load's damping 1 %/Hz.",
         f"The event `trip` loses the largest thermal unit, {largest.name} ({largest.peak('p_max'):g} MW), at its "
-        "output. No other loss is secured, and the solver may switch this unit off unless you set its `must_run`.",
+        "output. No other loss is secured, "
+        + ("so this unit is made to run." if kept_on else "and unless it has `must_run`, this unit may be off."),
         "The event's limits (1 Hz/s, a nadir of 1 Hz, 0.5 Hz in the steady state) are not from the source: put in "
         "your grid code's.",
     ]
     case.statements += [
         f"set nominal_frequency = {case.usual_frequency:g} Hz  # assumed\nset load_damping = 1 %/Hz  # assumed",
-        _event(f"Thermal[{quoted(largest.name)}]"),
+        _event(unit) + f"\nset {unit}.must_run = true  # assumed" * kept_on,
     ]
 
 

@@ -65,7 +65,7 @@ def test_its_own_inertia_is_kept(source, tmp_path):
     header, coal, _ = (line.split(",") for line in (model.parent / "thermal.csv").read_text().splitlines())
     assert coal[header.index("inertia [s]")] == "3.3"
     assert "from 2020-01-01 23:00" in model.read_text()
-    assert 'trips = Thermal["coal"]' in model.read_text()
+    assert 'trips = Thermal["coal"]' in model.read_text() and 'Thermal["coal"].must_run = true' in model.read_text()
 
 
 @pytest.mark.parametrize(
