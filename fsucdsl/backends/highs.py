@@ -8,6 +8,7 @@ from typing import Any
 import highspy
 import numpy as np
 
+from fsucdsl.backends.magnitudes import keep_small_entries, respect_costs
 from fsucdsl.backends.matrix import matrix_of
 from fsucdsl.backends.solver import Budget, Outcome, Progress, Request
 from fsucdsl.backends.warm import Held
@@ -25,6 +26,8 @@ def load(program: Program, relaxed: bool = False) -> highspy.Highs:
     matrix, (costs, constant) = matrix_of(program), program.objective
     highs = highspy.Highs()  # type: ignore[no-untyped-call]
     highs.silent()
+    keep_small_entries(highs, program, program.rows)
+    respect_costs(highs, program, costs)
     status = highs.passModel(
         *(program.width, len(matrix.lower), len(matrix.column)),
         *(int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), constant),
@@ -58,13 +61,17 @@ class Highs:
         highs = load(program)
         _set_search_options(highs, request)
         watch = _Watch(highs, self.budget, linear=False)
-        if not watch.run(request.seconds):
-            return Outcome("stopped", watch.values, watch.objective, watch.bound)
+        ended = watch.run(request.seconds)
+        # HiGHS completes a partial start by a search of its own, and reports that search's bounds like any others.
+        partial = request.start is not None and program.integer[request.start[0]].sum() < program.integer.sum()
+        last_bound = -math.inf if partial else watch.bound
+        if not ended:
+            return Outcome("stopped", watch.values, watch.objective, last_bound)
         status, info = highs.getModelStatus(), highs.getInfo()
         if status in _NO_OPTIMUM:
             return self._without_optimum(status, program, request)
         if info.primal_solution_status != int(highspy.SolutionStatus.kSolutionStatusFeasible):
-            return Outcome("stopped", bound=watch.bound)
+            return Outcome("stopped", bound=last_bound)
         values, objective = np.array(highs.getSolution().col_value), info.objective_function_value
         return Outcome("optimal" if status == _Status.kOptimal else "stopped", values, objective, info.mip_dual_bound)
 

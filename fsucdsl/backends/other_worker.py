@@ -53,10 +53,8 @@ def _solve(name: str, program: Program, request: Request, folder: Path) -> Outco
         if time.monotonic() - started >= request.seconds or request.effort is not None:
             return Outcome("stopped")
         raise
-    if condition == "infeasible":
-        return Outcome("infeasible")
-    if condition in ("unbounded", "infeasible_or_unbounded"):
-        return Outcome("unbounded")
+    if condition in ("infeasible", "unbounded", "infeasible_or_unbounded"):
+        return _without_optimum(name, condition, time.monotonic() - started >= request.seconds)
     values, bound = _found(name, model, labels)
     if values is None:
         return Outcome("stopped", bound=bound)
@@ -64,6 +62,13 @@ def _solve(name: str, program: Program, request: Request, folder: Path) -> Outco
     if condition == "optimal" and not math.isfinite(bound):
         bound = cost - request.gap * abs(cost) * program.integer.any()
     return Outcome("optimal" if condition == "optimal" else "stopped", values, cost, bound)
+
+
+def _without_optimum(name: str, condition: str, out_of_time: bool) -> Outcome:
+    """linopy also gives these conditions where CPLEX or GLPK has found no point by its time limit."""
+    if out_of_time and name in ("cplex", "glpk"):
+        return Outcome("stopped")
+    return Outcome("infeasible" if condition == "infeasible" else "unbounded")
 
 
 def _found(name: str, model: Any, labels: Ints) -> tuple[Floats | None, float]:

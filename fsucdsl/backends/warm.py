@@ -7,6 +7,7 @@ from typing import Any
 import highspy
 import numpy as np
 
+from fsucdsl.backends.magnitudes import keep_small_entries
 from fsucdsl.backends.matrix import matrix_of
 from fsucdsl.base.arrays import Floats
 from fsucdsl.binding.program import Program, Rows
@@ -31,6 +32,7 @@ class Held:
         if not np.array_equal(np.append(*self.program.objective), np.append(*program.objective)):
             return False
         if new := [block for block in program.rows if block not in held]:
+            keep_small_entries(self.highs, program, new)
             matrix = matrix_of(Program(rows=tuple(new)))
             entries = matrix.starts[:-1].astype(np.int32), matrix.column.astype(np.int32), matrix.coefficient
             if (
