@@ -16,8 +16,9 @@ from fsucdsl.discretisation.system import System
 class BandStart:
     """The states, and the side of each corner, from which to start in each period. No corner is crossed after that.
 
-    It is `exact` with one band, and nothing else moving inside it. Otherwise the clock starts at the widest band with
-    everything else still at rest, which delays the earlier responses.
+    It is `exact` with one band, and nothing else moving inside it, for a trajectory that leaves the band that way and
+    for good. Otherwise the clock starts at the widest band with everything else still at rest, which delays the earlier
+    responses.
     """
 
     states: Floats
@@ -42,8 +43,8 @@ def band_start(system: System, typical: Floats) -> BandStart:
     """For a system with no `obstacle`. The way that each state leaves its band is taken from `typical` features."""
     periods = np.arange(system.dynamics.periods)
     cases = Cases.at_rest(system, periods, typical)
+    heading = np.where(first_moves(cases) < 0, -1.0, 1.0)
     with np.errstate(all="ignore"):
-        heading = np.where(cases.solve(BACKWARD_EULER, np.ones(len(periods)))[:, system.states, 0] < 0, -1.0, 1.0)
         arguments = cases.matrices[:, system.argument_rows]
         outward = arguments[:, :, system.states] * heading[:, None] * cases.of_kind("hinge", "jump")[:, None]
         edges = np.where(outward > 0, -arguments[:, :, :1] / outward, np.nan)
@@ -52,6 +53,12 @@ def band_start(system: System, typical: Floats) -> BandStart:
     banded = np.flatnonzero(widest.any(axis=0)).tolist()
     exact = bool(one_band) and (not banded or (len(banded) == 1 and _moves_alone(system, banded[0])))
     return BandStart(widest * heading, np.count_nonzero(outward > 0, axis=2) > 0, exact)
+
+
+def first_moves(cases: Cases) -> Floats:
+    """As (case, state): roughly where the first second takes each state from rest."""
+    with np.errstate(all="ignore"):
+        return cases.solve(BACKWARD_EULER, np.ones(len(cases.time)))[:, cases.system.states, 0]
 
 
 def _moves_alone(system: System, position: int) -> bool:

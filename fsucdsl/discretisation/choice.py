@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from fsucdsl.base.arrays import Floats, Ints
+from fsucdsl.base.arrays import Flags, Floats, Ints
 from fsucdsl.binding.program import Program
 from fsucdsl.discretisation.band import BandStart, band_start, obstacle
 from fsucdsl.discretisation.bernstein import FORWARD_EULER, bernstein, radau
-from fsucdsl.discretisation.march import Discretisation, march
+from fsucdsl.discretisation.march import Discretisation, Splines, march
 from fsucdsl.discretisation.peaks import peaks, peaks_of, segment_peaks, size_until
 from fsucdsl.discretisation.system import System
 
@@ -17,6 +17,7 @@ _ADAPTIVE_DEGREE = 7
 _PAPER_DEGREE, _PAPER_SUBDIVISIONS = 3, 1
 _LOOSEST, _LOWEST = 4e-4, -2e-5
 _PROBES = 64
+_JUMP = 1e-7  # s
 
 
 def feature_box(system: System, program: Program) -> tuple[Floats, Floats]:
@@ -24,6 +25,14 @@ def feature_box(system: System, program: Program) -> tuple[Floats, Floats]:
     least, greatest = system.feature_range(program.lower, program.upper)
     least = np.where(np.isfinite(least), least, np.minimum(greatest - 1.0, 0.0))
     return least, np.where(np.isfinite(greatest), greatest, np.maximum(2 * least, least + 1.0))
+
+
+def adaptive(band: BandStart | None) -> Discretisation:
+    return Discretisation(radau(_ADAPTIVE_DEGREE), band=band)
+
+
+def probes_among(count: int) -> Ints:
+    return np.random.default_rng(0).permutation(count)[:_PROBES]
 
 
 def band_of(system: System, program: Program) -> BandStart | None:
@@ -54,11 +63,12 @@ def common_mesh(system: System, band: BandStart, periods: Ints, features: Floats
     mesh = system.dynamics.mesh
     if mesh.segments is not None:
         return _as_written(system, band)
-    probes = np.random.default_rng(0).permutation(len(periods))[:_PROBES]
-    periods, features = periods[probes], features[probes]
-    accurate = Discretisation(radau(_ADAPTIVE_DEGREE), band=band)
+    probes = probes_among(len(periods))
+    periods, features, accurate = periods[probes], features[probes], adaptive(band)
     splines = march(system, accurate, periods, features)
     truth = peaks_of(system, accurate, splines, periods)
+    if (lost := _jumps_past_a_limit(system, splines, periods, truth)).any() and not lost.all():
+        return common_mesh(system, band, periods[~lost], features[~lost], degree)
     tops = segment_peaks(splines.coefficients, None)
     inner = truth > np.maximum(splines.first, splines.steady)
     holds_peak = (tops >= truth[splines.case]) & inner[splines.case]
@@ -77,7 +87,19 @@ def common_mesh(system: System, band: BandStart, periods: Ints, features: Floats
             if not (error > _LOOSEST).any():
                 reason = f"it is the coarsest tried that is within 0.05 % of the true peaks of {len(probes)} cases"
                 return replace(candidate, reason=f"all cases need one linear mesh, and {reason}")
-    return replace(candidate, reason="no mesh tried came within 0.05 % of the true peaks, and this is the finest")
+    reason = "no mesh tried came within 0.05 % of the true peaks, and this is the finest"
+    return replace(candidate, reason=reason, accurate=False)
+
+
+def _jumps_past_a_limit(system: System, splines: Splines, periods: Ints, truth: Floats) -> Flags:
+    """No mesh can follow a state that jumps for want of any mass, and none needs to where the case fails anyway."""
+    jumps = np.isin(np.arange(len(periods)), splines.case[(splines.start == 0) & (splines.length < _JUMP)])
+    fails = np.zeros(len(periods), dtype=bool)
+    for demand in (demand for demand in system.demands if demand.is_plain):
+        with np.errstate(invalid="ignore"):
+            excess = demand.scale.constant[periods] * truth[:, demand.output] + demand.rest.constant[periods]
+        fails |= demand.enforced[periods] & (excess > demand.slack)
+    return jumps & fails
 
 
 def _graded(window: float, first: float) -> Iterator[tuple[float, ...]]:

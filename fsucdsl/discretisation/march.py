@@ -36,6 +36,7 @@ class Discretisation:
     subdivisions: int | None = None
     band: BandStart | None = None
     reason: str = ""  # why it was chosen
+    accurate: bool = True  # False for a chosen mesh that missed its target
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,6 +14,7 @@ from fsucdsl.discretisation.segment import FOREVER, Cases
 from fsucdsl.discretisation.system import Demand, System
 
 _NEGLIGIBLE = 1e-9
+_MOST_CORNERS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,17 +69,34 @@ class _Boundary:
         usable = demand.enforced & np.isfinite(bound)
         bound = np.where(usable, bound, 0.0)
         at_bound, fixed = self._signals(bound, program)
-        beyond, _ = self._signals(bound + 1e-3 * np.abs(bound) + demand.slack, program)
+        beyond, _ = self._signals(bound + self._step(bound), program)
         equation = system.dynamics.equations[self.hub]
-        undetermined = equation.body.row[~fixed[equation.body.row, equation.body.signal]]
-        usable &= np.bincount(undetermined, minlength=len(bound)) == 0
+        usable &= _determined(equation, fixed)
         residual = _at(equation.body, at_bound)
-        least, greatest = (_at(equation.body, beyond - at_bound) - equation.body.constant).range(
-            program.lower, program.upper
-        )
+        least, greatest = _change(equation, beyond - at_bound, program)
         noise = _NEGLIGIBLE * np.maximum(np.abs(least), np.abs(greatest))
         rising, falling = (least >= -noise) & (greatest > 0), (greatest <= noise) & (least < 0)
-        return residual * (np.where(rising, -1.0, 1.0) / equation.unit.scale), usable & (rising | falling)
+        usable &= rising | falling
+        # If the equation turns back at a corner, it can also balance short of the bound, whatever its sign there.
+        for level in self._corners(bound, at_bound, beyond) if usable.any() else ():
+            at_corner, fixed = self._signals(level, program)
+            least, greatest = _change(equation, at_bound - at_corner, program)
+            usable &= ~_determined(equation, fixed) | (np.where(rising, -least, greatest) <= 1e3 * noise)
+        return residual * (np.where(rising, -1.0, 1.0) / equation.unit.scale), usable
+
+    def _corners(self, bound: Floats, at_bound: Floats, beyond: Floats) -> Floats:
+        """As (corner, period): the output's values just short of each corner that lies below its bound."""
+        arguments = self.cases.matrices[:, self.system.argument_rows][:, self.cases.of_kind("hinge", "jump")]
+        here, further = ((arguments @ signals[..., None])[..., 0].T for signals in (at_bound, beyond))
+        steps = here / (further - here)
+        levels = bound - (steps + 1e-4) * self._step(bound)
+        levels = np.unique(np.where(np.isfinite(steps) & (steps > 0), levels, bound).round(9), axis=0)
+        levels = levels[(levels < bound - 1e-9).any(axis=1)]
+        thinned: Floats = levels[:: 1 + len(levels) // (_MOST_CORNERS + 1)]
+        return thinned
+
+    def _step(self, bound: Floats) -> Floats:
+        return 1e-3 * np.abs(bound) + self.demand.slack
 
     def _signals(self, bound: Floats, program: Program) -> tuple[Floats, Flags]:
         """Each signal's value by period, and whether the rows free of decisions determine it."""
@@ -128,6 +146,17 @@ class _Boundary:
                 rows[:, position, 0] = -1.0 * on
             rows[:, position, number] = on | off
         return rows
+
+
+def _determined(equation: Equation, fixed: Flags) -> Flags:
+    body = equation.body
+    determined: Flags = np.bincount(body.row[~fixed[body.row, body.signal]], minlength=len(body)) == 0
+    return determined
+
+
+def _change(equation: Equation, by: Floats, program: Program) -> tuple[Floats, Floats]:
+    """The least and the most that a change of the signals adds to an equation, over all decisions."""
+    return (_at(equation.body, by) - equation.body.constant).range(program.lower, program.upper)
 
 
 def _at(expression: Linear, signals: Floats) -> Linear:

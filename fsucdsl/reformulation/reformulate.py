@@ -33,6 +33,16 @@ def reformulate(problem: Problem, method: Method | Literal["auto"] = "auto", sta
     """A `standalone` program holds all of the dynamics, as a file must, so `auto` does not choose `cuts` for it."""
     prepared = prepare(problem)
     chosen, reason = _choose(prepared, standalone) if method == "auto" else (method, "it was asked for")
+    formulation = _formulated(prepared, chosen, reason)
+    # With continuous inputs a table takes the system to be linear, whereas cuts follow the true dead bands.
+    misjudged = any(not event.faithful and event.dynamics.mesh.segments is None for event in formulation.events)
+    if misjudged and method == "auto" and not standalone:
+        return _formulated(prepared, "cuts", "a table, with its one linear mesh, would cut off secure schedules")
+    return formulation
+
+
+def _formulated(prepared: Prepared, chosen: Method, reason: str) -> Formulation:
+    problem = prepared.problem
     builder = Builder(prepared.program)
     expansions = Expansions(builder, problem.periods)
     expansions.add_declared_products()

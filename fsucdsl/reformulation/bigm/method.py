@@ -12,6 +12,7 @@ from fsucdsl.binding.linear import Linear
 from fsucdsl.binding.program import Program
 from fsucdsl.discretisation.band import obstacle
 from fsucdsl.discretisation.bernstein import subdivision
+from fsucdsl.discretisation.fidelity import is_faithful
 from fsucdsl.discretisation.march import Discretisation
 from fsucdsl.discretisation.system import System
 from fsucdsl.reformulation.bigm.bounds import Envelope, Phase, Range, envelopes_of
@@ -41,7 +42,9 @@ def add_bigm(expansions: Expansions, dynamics: Dynamics, system: System, exact: 
     wanted = {phase: _wanted(system, phase, settled) for phase in _READ_BY}
     peaks = _peak_columns(writer, system, envelopes, np.any(list(wanted.values()), axis=0))
     gains = Gains(writer, [own.choices for own in trials])
-    faithful = all(own.complete for own in trials) and bool(discretisation.band and discretisation.band.exact)
+    periods = np.repeat(system.periods, [len(own.low) for own in trials])
+    low, high = np.concatenate([own.low for own in trials]), np.concatenate([own.high for own in trials])
+    faithful = all(own.complete for own in trials) and is_faithful(system, program, discretisation, periods, low, high)
     for phase, outputs in wanted.items():
         if needed := {period: own for period, own in envelopes.items() if outputs[:, period].any()}:
             trajectories = Trajectories(gains, system, discretisation, phase, needed)

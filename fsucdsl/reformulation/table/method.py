@@ -8,6 +8,7 @@ from fsucdsl.binding.dynamics import Dynamics
 from fsucdsl.binding.program import Builder, Program
 from fsucdsl.discretisation.band import obstacle
 from fsucdsl.discretisation.choice import band_of, common_mesh, for_known_cases
+from fsucdsl.discretisation.fidelity import is_faithful
 from fsucdsl.discretisation.march import Discretisation
 from fsucdsl.discretisation.peaks import peaks
 from fsucdsl.discretisation.system import System
@@ -74,7 +75,8 @@ def add_table(builder: Builder, dynamics: Dynamics, system: System, exact: list[
     bodies = hull.demands(heights, [(least[secure], greatest[secure]) for least, greatest in ranges])
     listed = sum(choice.count for choice in table.choices)
     cases = f"of {listed:,.0f} combinations, {len(secure):,} pass the exact rows and {secure.sum():,} can be secure"
-    return CompiledEvent(dynamics, system, discretisation, bodies, cases=cases, big_ms=tuple(hull.big_ms))
+    faithful = is_faithful(system, program, discretisation, table.period, table.low, table.high)
+    return CompiledEvent(dynamics, system, discretisation, bodies, faithful, cases, tuple(hull.big_ms))
 
 
 def _constant_planes(system: System, discretisation: Discretisation, table: Listing) -> list[Planes]:
