@@ -32,6 +32,15 @@ def replacing(path: Path) -> Iterator[Path]:
             scratch.unlink()
 
 
+def require_folder(folder: Path) -> None:
+    """Refuses, before any long work, a place where results plainly cannot go. It creates nothing."""
+    nearest = next((path for path in (folder, *folder.parents) if os.path.exists(path)), folder)
+    if not os.path.isdir(nearest):
+        raise error(Span(Source(str(folder))), f"cannot write here: '{nearest}' is a file", "name a folder")
+    if not os.access(nearest, os.W_OK | os.X_OK):
+        raise error(Span(Source(str(folder))), f"cannot write here: '{nearest}' is read-only", "choose another path")
+
+
 def write_text(path: Path, text: str) -> None:
     with replacing(path) as scratch:
         scratch.write_text(text, encoding="utf-8", newline="")

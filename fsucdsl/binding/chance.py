@@ -88,7 +88,7 @@ class Chances:
         frame, scale = view.over(rule.scope, rule.domain, timed), self.uncorrelated.scale
         risk = 1.0 - view.numbers(rule.level, frame)
         message = "a probability here lies strictly between 0 and 1"
-        view.refuse((risk <= 0) | (risk >= 1), frame, rule.level.span, message, "check the risk")
+        view.refuse((risk <= 0) | (risk >= 1), frame, rule.level.span, message, "one in ten is 10 % or 0.1")
         parts, shares = [], np.zeros(frame.size)
         for number, (domain, expr) in enumerate(rule.bodies, 1):
             inner, origin = view.expand(domain.binders, frame)

@@ -93,7 +93,9 @@ def _match(dynamics: Dynamics) -> None:
     loose = [signals[number] for number in sorted(wanted - partner.keys())]
     if spare and loose:
         message = f"this equation of '{dynamics.name}' ties states together, and leaves '{loose[0].name}' undetermined"
-        raise error(spare[0].span, message, "the index is above 1: differentiate the equation, or remove a state")
+        remedy = "the index is above 1: differentiate the equation, or remove a state"
+        remedy = f"if data that is 0 or left out multiplies '{loose[0].name}', give it a value; otherwise {remedy}"
+        raise error(spare[0].span, message, remedy)
     if spare:
         message = f"'{dynamics.name}' has more equations than unknowns, and '{spare[0].name}' is left over"
         raise error(spare[0].span, message, "remove one, make it a limit with 'always', or check for data that is 0")

@@ -7,6 +7,7 @@ import typer
 
 from fsucdsl.base.errors import Source, Span, error
 from fsucdsl.cli.options import MethodName, ModelFile, Settings
+from fsucdsl.cli.printing import show
 
 
 def compile(
@@ -30,4 +31,4 @@ def compile(
     program = formulation.program.with_rows(*(lazy.rows() for lazy in problem.lazy))
     write_program(program, output)
     rows, integers = sum(len(block.body) for block in program.rows), int(program.integer.sum())
-    print(f"{output}: {rows:,} rows, {program.width:,} columns ({integers:,} integer), method {formulation.method}")
+    show(f"{output}: {rows:,} rows, {program.width:,} columns ({integers:,} integer), method {formulation.method}")

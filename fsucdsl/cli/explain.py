@@ -8,6 +8,7 @@ import typer
 from fsucdsl.base.errors import Source, Span, error
 from fsucdsl.base.files import write_text
 from fsucdsl.cli.options import MethodName, ModelFile, Settings
+from fsucdsl.cli.printing import show
 
 
 def explain(
@@ -40,4 +41,4 @@ def explain(
     if output:
         write_text(output, text)
     else:
-        print(text, end="")
+        show(text.removesuffix("\n"))

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from fsucdsl.base.errors import Faults
+from fsucdsl.cli.printing import show
 
 
 def fmt(
@@ -19,7 +20,7 @@ def fmt(
     for path in model_files(paths):
         with faults.collecting():
             if format_file(path, write=not check):
-                print(f"{'would reformat' if check else 'reformatted'} {path}")
+                show(f"{'would reformat' if check else 'reformatted'} {path}")
                 changed = True
     faults.raise_any()
     if check and changed:

@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from fsucdsl.cli.printing import show
+
 
 def import_(
     source: Annotated[Path, typer.Argument(metavar="SOURCE", help="A file or a folder.", show_default=False)],
@@ -24,4 +26,4 @@ def import_(
     case = read_case(source, all_on, start, hours, frequency)
     model = write_case(case, out)
     counts = (f"{len(found)} {kind}" for kind in TYPES if kind != "LineOutage" and (found := case.records[kind]))
-    print(case.title, ", ".join(counts), *notes(case), f"\nNext: fsuc solve {model}", sep="\n")
+    show(case.title, ", ".join(counts), *notes(case), f"\nNext: fsuc solve {model}")

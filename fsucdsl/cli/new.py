@@ -7,6 +7,7 @@ import typer
 
 from fsucdsl.base.errors import Source, Span, error, listing
 from fsucdsl.base.files import shipped, write_text
+from fsucdsl.cli.printing import show
 
 
 def new(folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write it.")]) -> None:
@@ -17,4 +18,4 @@ def new(folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to wri
         raise error(Span(Source(str(folder))), f"this folder already has {listing(taken)}", "choose another folder")
     for name, source in files.items():
         write_text(folder / name, source.read_text(encoding="utf-8"))
-    print(f"Wrote {listing(files)}. Next: fsuc solve {folder / 'model.fsuc'}")
+    show(f"Wrote {listing(files)}. Next: fsuc solve {folder / 'model.fsuc'}")

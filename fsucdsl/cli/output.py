@@ -9,6 +9,7 @@ from pathlib import Path
 import typer
 
 from fsucdsl.backends.solver import Progress
+from fsucdsl.cli.printing import show
 from fsucdsl.results.curves.collect import curves_of
 from fsucdsl.results.document import Document
 from fsucdsl.results.folder import json_text, write_curves, write_folder
@@ -30,10 +31,7 @@ def progress_line() -> Iterator[Callable[[Progress], None]]:
 
         def report(news: Progress) -> None:
             nonlocal shown
-            # The solver's own figures, which come with no activity, are of a candidate not yet checked.
-            shown = (
-                news if news.activity else Progress(shown.activity, min(shown.objective, news.objective), news.bound)
-            )
+            shown = _updated(shown, news)
             figures = [
                 f"{word} {x:,.0f}"
                 for word, x in (("cost", shown.objective), ("bound", shown.bound))
@@ -44,10 +42,18 @@ def progress_line() -> Iterator[Callable[[Progress], None]]:
         yield report
 
 
+def _updated(shown: Progress, news: Progress) -> Progress:
+    if news.activity:
+        return news
+    # The solver's own figures come with no activity, and each of its runs starts with no bound.
+    bound = news.bound if math.isfinite(news.bound) else shown.bound
+    return Progress(shown.activity, min(shown.objective, news.objective), bound)
+
+
 def deliver(document: Document, out: Path | None, as_json: bool, solution: Solution | None = None) -> None:
     """Prints before it saves, so that a folder that cannot be written does not cost the result."""
     unicode = "utf" in (sys.stdout.encoding or "").lower()
-    print(json_text(document).rstrip() if as_json else summary(document) if unicode else summary(document, "#.+"))
+    show(json_text(document).rstrip() if as_json else summary(document) if unicode else summary(document, "#.+"))
     if out:
         write_folder(document, out)
         if solution:

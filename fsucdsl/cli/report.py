@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from fsucdsl.base.errors import Source, Span, error
+from fsucdsl.cli.printing import show
 
 _MOST_RUNS = 12
 
@@ -34,8 +35,8 @@ def report(
     period = gallery.chosen(period)
     if output:
         write_text(output, page_of(gallery, period))
-        print(f"Wrote {output}")
+        show(f"Wrote {output}")
     if figures:
         for name in gallery.rows:
             save(gallery.draw(name, period), figures / name)
-        print(f"Wrote to {figures}: {', '.join(gallery.rows)}" if gallery.rows else "There is no schedule to draw.")
+        show(f"Wrote to {figures}: {', '.join(gallery.rows)}" if gallery.rows else "There is no schedule to draw.")

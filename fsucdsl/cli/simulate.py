@@ -7,6 +7,7 @@ import typer
 
 from fsucdsl.base.errors import Source, Span, error
 from fsucdsl.cli.options import AsJson, ModelFile, Settings
+from fsucdsl.cli.printing import show
 
 
 def simulate(
@@ -40,4 +41,4 @@ def simulate(
         deliver({**document, "sampling": sampling}, None, as_json)
     finally:
         if not as_json:
-            print(f"\n{sampling_summary(sampling)}")
+            show(f"\n{sampling_summary(sampling)}")

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 
 import typer
 
+from fsucdsl.base.files import require_folder
 from fsucdsl.cli.options import AsJson, Gap, MethodName, ModelFile, OutFolder, Settings, SolverName, TimeLimit
 
 
@@ -32,6 +33,8 @@ def solve(
     from fsucdsl.studies.findings import findings
 
     options = Options(method, gap, time_limit, solver)
+    if out:
+        require_folder(out)
     if export:
         from fsucdsl.backends.export import require_format, write_program
 

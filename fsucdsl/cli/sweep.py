@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from fsucdsl.cli.options import Gap, MethodName, ModelFile, Settings, SolverName, TimeLimit
+from fsucdsl.cli.printing import show
 
 if TYPE_CHECKING:
     from fsucdsl.studies.sweep.run import Run, Sweep
@@ -51,7 +52,7 @@ def sweep(
             _work(study, scheduler, workers)
     finally:
         counts = ", ".join(f"{count} {status}" for status, count in Counter(run.status for run in study.runs).items())
-        print(f"{len(grid)} run{'s' * (len(grid) > 1)}: {counts}. See {out / SUMMARY_FILE}")
+        show(f"{len(grid)} run{'s' * (len(grid) > 1)}: {counts}. See {out / SUMMARY_FILE}")
     raise typer.Exit(0 if all(run.answered for run in study.runs) else 1)
 
 

@@ -11,6 +11,7 @@ from fsucdsl.semantics.values import Kind
 from fsucdsl.syntax.comments import masked
 
 _AWAITS_MORE = re.compile(r"([-+*/^=<>~,:]|\.\.|\b(and|or|then|else|where))\s*$")
+_QUOTED = re.compile(r'^"([^"]+)"')
 _CARRIES_ON = re.compile(r"\s*(where|for|and|or|then|else|within)\b")
 
 
@@ -24,6 +25,8 @@ class Found:
 
 def find(model: Model, name: str) -> list[Found]:
     """Every match, but those in types with no instances only if there is no other."""
+    if not any(name.startswith(own) for kind in model.kinds for own in kind.instances if own.startswith('"')):
+        name = _QUOTED.sub(r"\1", name)
     members: list[Symbol | Rule] = [*model.definitions, *(r for r in model.rules if not isinstance(r, Requirement))]
     names = {member: set(_names(member)) for member in members}
     found = [Found(kind) for kind in model.kinds if kind.name == name]

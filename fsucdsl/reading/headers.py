@@ -23,6 +23,11 @@ def fold(name: str) -> str:
     return re.sub(r"[\s\-\u2010-\u2013]+", "_", unicodedata.normalize("NFC", name.strip().casefold()))
 
 
+def plain_number(name: str) -> str:
+    """A name like 4.0 as 4, since pandas and spreadsheets write both. Not 4.000, which may be four thousand."""
+    return whole[1] if (whole := re.fullmatch(r"(\d+)[.,]00?", name)) else name
+
+
 def split_header(header: str) -> tuple[str, str | None]:
     """A header's name and unit. Round brackets count only around a unit, since names hold them too."""
     if header.endswith("]") and (start := header.rfind("[")) > 0:

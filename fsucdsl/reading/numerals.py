@@ -92,7 +92,7 @@ def plain_numbers(cells: Sequence[str], marks: Convention) -> Floats | None:
 def read_quantity(cell: str, marks: Convention) -> Quantity:
     found = _QUANTITY.fullmatch(cell.translate(_SIGNS))
     if not found:
-        if is_unit(cell.strip("[]()")) and cell != "-":
+        if is_unit(cell.strip("[]()")) and cell.casefold() not in ("-", "n/a"):
             raise NotANumber("is not a number", "a column's unit belongs in its header, as in 'power [MW]'")
         raise not_a_number()
     value = math.inf

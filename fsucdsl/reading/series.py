@@ -10,7 +10,7 @@ from fsucdsl.base.arrays import Floats, Ints
 from fsucdsl.base.errors import Faults, ModelError, Span, did_you_mean, error, listing
 from fsucdsl.base.units import Unit
 from fsucdsl.reading.grid import MOST_FAULTS, shown
-from fsucdsl.reading.headers import PERIOD_KEYS, fold
+from fsucdsl.reading.headers import PERIOD_KEYS, fold, plain_number
 from fsucdsl.reading.periods import period_positions
 from fsucdsl.reading.tables import Column, Table
 
@@ -204,12 +204,12 @@ class _Roster:
     def __init__(self, instances: Sequence[str]) -> None:
         self.instances = instances
         self.exact = {name: position for position, name in enumerate(instances)}
-        keys = [fold(name) for name in instances]
+        keys = [plain_number(fold(name)) for name in instances]
         counts = Counter(keys)
         self.folded = {key: position for position, key in enumerate(keys) if counts[key] == 1}
 
     def find(self, name: str) -> int | None:
-        return self.exact[name] if name in self.exact else self.folded.get(fold(name))
+        return self.exact[name] if name in self.exact else self.folded.get(plain_number(fold(name)))
 
     def advice(self, name: str) -> str:
         return did_you_mean(name, self.instances, f"the instances are {listing(self.instances) or 'none'}")

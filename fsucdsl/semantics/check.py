@@ -6,6 +6,7 @@ from fsucdsl.base import limits
 from fsucdsl.base.errors import Faults, Source, Span, did_you_mean, error
 from fsucdsl.base.units import SECOND
 from fsucdsl.semantics.capped import stopping_early
+from fsucdsl.semantics.currency import with_library_in_own_currency
 from fsucdsl.semantics.declarations import Declarations
 from fsucdsl.semantics.expressions import Expressions
 from fsucdsl.semantics.instances import Instances, Tables
@@ -30,7 +31,7 @@ def check(statements: Sequence[tree.Node], stand_ins: Mapping[str, object] | Non
 
 
 def _check(statements: Sequence[tree.Node], tables: Tables, faults: Faults) -> Model:
-    layout = lay_out(with_library_types_aside(statements), faults)
+    layout = lay_out(with_library_types_aside(with_library_in_own_currency(statements, tables)), faults)
     instances = Instances(layout, tables, faults)
     # Without its types and instances, the rest of a model would only give echoes of these errors.
     faults.raise_any()

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import PurePath
 
 from fsucdsl.base.errors import Faults, Span, did_you_mean, error, listing
+from fsucdsl.reading.headers import plain_number
 from fsucdsl.reading.tables import Table, read_table, table_from_data
 from fsucdsl.semantics.layout import Layout
 from fsucdsl.semantics.values import Kind
@@ -56,9 +57,15 @@ class Instances:
             first += len(spans)
             for position, instance in enumerate(spans):
                 self.by_name.setdefault(instance, []).append((kind, position))
+        self.spellings: dict[str, list[str]] = {}
+        for instance in self.by_name:
+            self.spellings.setdefault(plain_number(instance), []).append(instance)
 
     def find(self, name: str, span: Span, wanted: Kind | None = None, place: str = "") -> tuple[Kind, int]:
-        found = [(kind, position) for kind, position in self.by_name.get(name, []) if wanted in (None, kind)]
+        found = self._called(name, wanted)
+        if not found:
+            alike = [one for other in self.spellings.get(plain_number(name), ()) for one in self._called(other, wanted)]
+            found = alike if len(alike) == 1 else []
         if not found:
             known = wanted.instances if wanted else tuple(self.by_name)
             remedy = did_you_mean(name, known, f"choose from {listing(known)}" if known else "declare it")
@@ -67,6 +74,9 @@ class Instances:
             sorts = " and a ".join(kind.name for kind, _ in found)
             raise error(span, f"'{name}' is the name of a {sorts}", f'write {found[0][0].name}["{name}"]')
         return found[0]
+
+    def _called(self, name: str, wanted: Kind | None) -> list[tuple[Kind, int]]:
+        return [(kind, position) for kind, position in self.by_name.get(name, []) if wanted in (None, kind)]
 
 
 def _group(statement: tree.Instances, named: dict[str, dict[str, Span]], tables: Tables, faults: Faults) -> Group:

@@ -20,6 +20,8 @@ def read_statements(
     """`settings` are `--set` overrides. `texts` stands in for the disk, as an editor's unsaved files do."""
     reader = _Reader(texts or {}, _parse_once)
     reader.include(path, Span(Source(str(path))))
+    if not reader.statements and not reader.faults.found:
+        raise error(Span(Source(str(path))), "the model is empty", "save it first, or start one with 'fsuc new DIR'")
     for setting in settings:
         with reader.faults.collecting():
             reader.statements.append(_parse_setting(setting))
