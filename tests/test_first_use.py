@@ -43,7 +43,7 @@ def test_the_library_takes_the_only_currency_of_a_model(town, written, currency)
 
 @pytest.mark.parametrize("other", ["USD", "GBP"])
 def test_two_currencies_in_the_library_are_refused(town, other):
-    with pytest.raises(fsucdsl.ModelError, match="cannot be converted"):
+    with pytest.raises(fsucdsl.ModelError, match="mixes USD and EUR"):
         fsucdsl.load(town("cost_linear [EUR/MWh]", more=f"set Thermal.cost_fixed = 1 {other}/h"))
 
 

@@ -115,6 +115,9 @@ class Table:
             advice = fault.remedy if fault.remedy.startswith("did you mean") else remedy
             raise error(self.span(None, column), f"column '{column.name}': {fault.message}", advice) from None
         if stated.dimension != unit.dimension:
+            named = [money for money in CURRENCY_SIGNS.values() if money in f"{stated} {unit}"]
+            if len(named) > 1:
+                remedy = f"this mixes {' and '.join(named)}: use one currency in all files, tables and settings"
             message = f"column '{column.name}' is in {column.unit}, which cannot be converted to {unit}"
             raise error(self.span(None, column), message, remedy)
         return stated
