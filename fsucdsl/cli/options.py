@@ -11,7 +11,7 @@ Settings = Annotated[
 ]
 MethodName = Annotated[Literal["auto", "table", "cuts", "bigm"], typer.Option(help="How to formulate the events.")]
 Gap = Annotated[
-    float | None, typer.Option(help="Stop this close to the bound, as a fraction. Default 0.0001; large models 0.005.")
+    float | None, typer.Option(help="Stop this close to the bound, as a fraction. Default 0.0001 to 0.005, by size.")
 ]
 TimeLimit = Annotated[
     float | None, typer.Option(metavar="S", help="Stop after this many seconds, with the best so far.")

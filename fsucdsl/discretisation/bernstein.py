@@ -53,7 +53,7 @@ def bernstein(degree: int) -> Scheme:
 def radau(degree: int) -> Scheme:
     """Like `bernstein`, but comes back down by interpolation at the Radau points. That is stable on segments of any
     length, whereas least squares amplifies a lightly damped swing once a segment spans a few of its cycles."""
-    points = (np.polynomial.legendre.legroots([0.0] * degree + [-1.0, 1.0]) + 1) / 2
+    points = (np.polynomial.legendre.legroots([0.0] * degree + [-1.0, 1.0]).real + 1) / 2
     integral = np.linalg.solve(basis(degree, points), basis(degree + 1, points) @ _integral(degree)).astype(float)
     return Scheme(integral, integral[-1])
 

@@ -15,7 +15,7 @@ from fsucdsl.reformulation.formulation import CompiledEvent, Formulation, Method
 from fsucdsl.reformulation.records import Margin
 from fsucdsl.reformulation.table.method import add_table, table_size
 
-_SMALL_TABLE = 13_000
+_SMALL_TABLE = 30_000
 
 
 @dataclass(frozen=True, eq=False)

@@ -93,9 +93,10 @@ class Search:
 
     def closed(self, bound: float) -> bool:
         """Whether the best schedule is within the gap of a bound."""
-        return self.best is not None and self.best.cost - bound <= self.gap * abs(self.best.cost) + _ROUNDING * max(
-            1.0, 1e-2 * abs(bound)
-        )
+        if self.best is None:
+            return False
+        size = abs(self.best.cost)
+        return self.best.cost - bound <= self.gap * size + _ROUNDING * max(1.0, 1e-2 * size)
 
     def start(self) -> tuple[Ints, Floats] | None:
         columns = np.flatnonzero(self.formulation.program.integer)

@@ -7,11 +7,12 @@ from fsucdsl.solving.direct import search_directly
 from fsucdsl.solving.search import Search
 from fsucdsl.solving.solution import Solution
 
-_SMALL_GAP, _LARGE_GAP = 1e-4, 5e-3
+_SMALL_GAP, _ESTIMATED_GAP, _LARGE_GAP = 1e-4, 1e-3, 5e-3
 
 
 def default_gap(formulation: Formulation) -> float:
-    return _LARGE_GAP if formulation.is_large else _SMALL_GAP
+    """There is no use in closing an estimated gap further than the estimate can be trusted."""
+    return _LARGE_GAP if formulation.is_large else _ESTIMATED_GAP if formulation.method == "cuts" else _SMALL_GAP
 
 
 def solve(formulation: Formulation, solver: Solver, budget: Budget, gap: float | None = None) -> Solution:

@@ -84,3 +84,7 @@ def test_a_schedule_with_no_bound_is_not_optimal(write, monkeypatch):
 
     monkeypatch.setattr(Highs, "solve", stopped_early)
     assert solved(write("var n: integer >= 2\ncost all_in: 1 USD * n"))["status"] == "feasible"
+
+
+def test_a_table_in_doubt_proves_no_conflict(write):
+    assert solved(write(sized(0, 20, "nadir_max = 0.01 Hz")), "table")["status"] != "infeasible"

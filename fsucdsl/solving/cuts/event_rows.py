@@ -9,6 +9,11 @@ from fsucdsl.binding.program import Builder, Program, Rows
 from fsucdsl.reformulation.discrete import Expansions
 from fsucdsl.solving.cuts.tangents import KINDS, Cuts, Kind, Tangents
 
+# The least and the greatest peaks, as (enforced period, output).
+Region = tuple[Floats, Floats]
+# Keeps the master bounded where a peak has a price but no cut yet.
+_FLOOR = -1e3
+
 
 class EventRows:
     """The columns are made once; the rows anew for each round."""
@@ -18,15 +23,14 @@ class EventRows:
         self.name, self.span, self.horizon = system.dynamics.name, system.dynamics.span, system.dynamics.periods
         features = Linear.stack([feature.value for feature in system.features])
         entries = (np.arange(len(system.features))[:, None] * self.horizon + system.periods).ravel()
-        defined = builder.define(
-            f"{self.name}.feature", self.span, self._labels("feature", entries), features.take(entries)
-        )
+        labels = self._labels("feature", entries)
+        defined = builder.define(f"{self.name}.feature", self.span, labels, features.take(entries))
         self.features = defined.gathered(entries, len(features))
         # Peaks are measured in their typical size, so that the solver's tolerances suit any units.
-        typical = np.abs(np.where(np.isfinite(tangents.latest.peaks), tangents.latest.peaks, 0.0)).max(axis=0)
+        typical = np.abs(tangents.centre()).max(axis=0)
         self.size = np.where(typical > 0, typical, [self._unit_size(number) for number in range(len(typical))])
         entries = np.flatnonzero(tangents.covered.T)
-        columns = builder.add_columns(f"{self.name}.peak", self.span, self._labels("output", entries)).linear
+        columns = builder.add_columns(f"{self.name}.peak", self.span, self._labels("output", entries), _FLOOR).linear
         self.peaks = (columns * self.size[entries // self.horizon]).gathered(entries, tangents.covered.size)
         self._switches(builder, expansions)
 
@@ -41,10 +45,7 @@ class EventRows:
     def _switches(self, builder: Builder, expansions: Expansions) -> None:
         """Lists the demands that decisions must cover, with each one's scale as a sum of binaries."""
         demands = self.tangents.demands
-        covered = [(n, np.flatnonzero(demand.enforced)) for n, demand in enumerate(demands) if not demand.is_plain]
-        self.entries = np.concatenate(
-            [np.zeros(0, dtype=np.int64), *(n * self.horizon + periods for n, periods in covered)]
-        )
+        self.entries = np.flatnonzero([demand.enforced & (not demand.is_plain) for demand in demands])
         demand, self.period = np.divmod(self.entries, self.horizon)
         self.output = np.array([own.output for own in demands], dtype=np.int64)[demand]
         self.unit = np.array([own.limit.unit.scale for own in demands])[demand]
@@ -58,14 +59,14 @@ class EventRows:
         parts = builder.add_columns(f"{self.name}.switched", self.span, self.part_labels).linear
         self.parts = parts * self.size[self.output[shared]]
 
-    def rows(self, reach: Floats, margin: float, frozen: bool) -> list[Rows]:
-        """Products of a binary and a peak are exact for peaks within `reach` (period, output) of the latest ones.
+    def rows(self, region: Region, margin: float, frozen: bool) -> list[Rows]:
+        """Products of a binary and a peak are exact for peaks within the `region`.
 
         If `frozen`, a lone binary multiplies the latest peak itself, and `peak_cost` makes up for the difference. That
         is right to first order only, but leaves the units untied, so that a large relaxation solves far sooner.
         Ceilings are lowered by the share `margin`.
         """
-        blocks = [*self._covering(reach, frozen), *(self._cut_rows(kind, margin) for kind in KINDS)]
+        blocks = [*self._covering(region, frozen), *(self._cut_rows(kind, margin) for kind in KINDS)]
         return [
             Rows(f"{self.name}.{name}", self.span, labels, body.simplified(), "<=")
             for name, labels, body in blocks
@@ -85,7 +86,7 @@ class EventRows:
             if rows.name == f"{self.name}.covered_off" and duals is not None:
                 prices[lone.row] = np.maximum(-duals[start : start + len(rows.body)], 0.0) / self.unit[lone.row]
             start += len(rows.body)
-        moved = (self._peak() - self._centre()) * (prices * lone.variable_part().value(values))
+        moved = (self._peak() - self._own(self.tangents.centre())) * (prices * lone.variable_part().value(values))
         return moved.total().simplified()
 
     def _rest(self) -> Linear:
@@ -94,18 +95,16 @@ class EventRows:
     def _peak(self) -> Linear:
         return self.peaks.take(self.output * self.horizon + self.period)
 
-    def _centre(self) -> Floats:
-        latest = self.tangents.latest.peaks[np.searchsorted(self.tangents.system.periods, self.period), self.output]
-        return np.where(np.isfinite(latest), latest, self.size[self.output])
+    def _own(self, by_period_and_output: Floats) -> Floats:
+        return by_period_and_output[np.searchsorted(self.tangents.system.periods, self.period), self.output]
 
-    def _covering(self, reach: Floats, frozen: bool) -> list[tuple[str, Labels, Linear]]:
-        scale, lone, centre, peak = self.scale, self.lone, self._centre(), self._peak()
-        thawed = ~np.isin(np.arange(len(centre)), scale.row[lone & frozen])
-        own = reach[np.searchsorted(self.tangents.system.periods, self.period), self.output] * thawed
-        ends, floor = np.sort([centre / (1 + own), centre * (1 + own)], axis=0), 1e-3 * own * self.size[self.output]
+    def _covering(self, region: Region, frozen: bool) -> list[tuple[str, Labels, Linear]]:
+        scale, lone, peak = self.scale, self.lone, self._peak()
+        thawed = ~np.isin(np.arange(len(peak)), scale.row[lone & frozen])
+        low, high = (np.where(thawed, self._own(end), self._own(self.tangents.centre())) for end in region)
         binary, shared = Linear.of_columns(scale.column), np.flatnonzero(~lone)
-        when_off = binary * (ends[0] - floor)[scale.row]
-        when_on = peak.take(scale.row) + (binary - 1.0) * (ends[1] + floor)[scale.row]
+        when_off = binary * low[scale.row]
+        when_on = peak.take(scale.row) + (binary - 1.0) * high[scale.row]
         rest = self._rest() + peak * scale.constant
         rest += (self.parts * scale.coefficient[shared]).gathered(scale.row[shared], len(rest))
 

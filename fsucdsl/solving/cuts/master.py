@@ -8,12 +8,12 @@ from fsucdsl.backends.solver import Outcome
 from fsucdsl.base.arrays import Flags, Floats
 from fsucdsl.binding.program import Builder, Program
 from fsucdsl.reformulation.discrete import Expansions
-from fsucdsl.solving.cuts.event_rows import EventRows
-from fsucdsl.solving.cuts.tangents import Tangents
+from fsucdsl.solving.cuts.event_rows import EventRows, Region
+from fsucdsl.solving.cuts.tangents import BEYOND_SAMPLES, Tangents
 from fsucdsl.solving.exclusion import exclude
 from fsucdsl.solving.search import Search
 
-_LEAST_REACH, _LEAST_WITH_INPUTS, _LEAST_OF_FEW, _MOST_REACH = 0.03, 0.15, 1.0, 50.0
+_LEAST_REACH, _LEAST_WITH_INPUTS, _MOST_REACH = 0.03, 0.15, 50.0
 
 
 class Master:
@@ -44,8 +44,7 @@ class Master:
         builder, own = Builder(self.base), self.search.formulation.program
         for (number, tangents), part in zip(self.events.items(), self.parts, strict=True):
             tangents.tighten(self.search.repairs.demands(number))
-            reaches = _reach(tangents, own) if reach is None else np.full(tangents.latest.peaks.shape, reach)
-            builder.rows += part.rows(reaches, margin, frozen)
+            builder.rows += part.rows(_region(tangents, own, reach, part.size), margin, frozen)
         for values in self.exhausted:
             exclude(builder, "tried", self.parts[0].span, np.flatnonzero(own.integer), values)
         self.search.master = self.search.repairs.applied(builder.program)
@@ -61,8 +60,21 @@ class Master:
         return replace(program, costs={**program.costs, **costs})
 
 
-def _reach(tangents: Tangents, program: Program) -> Floats:
-    """As (enforced period, output). It grows with the square of the largest step, so coarse systems roam."""
+def _region(tangents: Tangents, program: Program, reach: float | None, size: Floats) -> Region:
+    """A coarse system may go wherever a secure case has been seen, and a fine one a few steps from where it is."""
+    least = greatest = tangents.centre()
+    if reach is None and tangents.has_few_decisions:
+        (least, greatest), reach = tangents.secure_range(), BEYOND_SAMPLES
+    share = _few_steps(tangents, program) if reach is None else reach
+    low, high = (
+        np.minimum(least / (1 + share), least * (1 + share)),
+        np.maximum(greatest / (1 + share), greatest * (1 + share)),
+    )
+    return low - 1e-3 * share * size, high + 1e-3 * share * size
+
+
+def _few_steps(tangents: Tangents, program: Program) -> Floats:
+    """How far that moves each peak, as a share of it, by (enforced period, output)."""
     system, latest, step = tangents.system, tangents.latest, np.where(program.step > 0, program.step, 1.0)
     moves = np.zeros((system.dynamics.periods, len(system.features)))
     for number, feature in enumerate(system.features):
@@ -72,6 +84,6 @@ def _reach(tangents: Tangents, program: Program) -> Floats:
     with np.errstate(all="ignore"):
         largest = (np.abs(latest.slopes) * moves[system.periods, None]).max(axis=2, initial=0.0)
         shares = np.nan_to_num(largest / np.abs(latest.peaks), nan=1.0, posinf=1.0)
-    least = _LEAST_OF_FEW if tangents.has_few_decisions else _LEAST_REACH if system.is_discrete else _LEAST_WITH_INPUTS
+    least = _LEAST_REACH if system.is_discrete else _LEAST_WITH_INPUTS
     reach: Floats = np.minimum(least + 0.7 * shares + 15 * shares**2, _MOST_REACH)
     return reach

@@ -20,7 +20,7 @@ _SETTLED_BREACH, _SETTLED_COST = 2e-3, 7e-4
 _STALE_CUT = 0.02
 # A first schedule aims this far inside each ceiling, so that the error of the cuts does not cost another round.
 _FIRST_MARGIN = 5e-4
-_MOST_IDLE_ROUNDS = 25
+_MOST_IDLE_ROUNDS, _MOST_DOUBTS = 25, 2
 
 
 def search_with_cuts(search: Search) -> None:
@@ -47,6 +47,7 @@ class Rounds:
         self.events = self.master.events
         self.coarse = [tangents for tangents in self.events.values() if tangents.has_few_decisions]
         self.seen: set[bytes] = set()
+        self.doubts = 0
 
     def relax(self, values: Floats) -> Outcome:
         """Successive linearisation. Where decisions are small steps, its cost is the first estimate of the bound."""
@@ -75,7 +76,7 @@ class Rounds:
             search.report("searching with cuts")
             best, idle = search.best, idle + 1
             enough = search.bound + 0.8 * search.gap * abs(search.bound) if idle == 1 else -math.inf
-            request = Request(search.budget.remaining, 0.7 * search.gap, start=search.start(), enough=enough)
+            request = Request(search.budget.remaining, 0.5 * search.gap, start=search.start(), enough=enough)
             outcome = search.solve(self.master.program(reach), request)
             if outcome.values is not None:
                 search.bound = max(search.bound, outcome.bound)
@@ -93,8 +94,8 @@ class Rounds:
         search = self.search
         if not search.best or not search.closed(search.bound):
             return False
-        if sum(tangents.contradicted_near(search.best.values) for tangents in self.coarse):
-            search.bound = search.proven_bound
+        if self.doubts < _MOST_DOUBTS and sum(own.contradicted_near(search.best.values) for own in self.coarse):
+            search.bound, self.doubts = search.proven_bound, self.doubts + 1
         return search.closed(search.bound)
 
     def start_afresh(self) -> None:

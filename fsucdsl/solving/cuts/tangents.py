@@ -19,6 +19,7 @@ KINDS: tuple[Kind, ...] = ("peak", "ceiling")
 
 _FEW_DECISIONS = 16
 _FIRST_SAMPLES, _FIRST_SAMPLES_OF_FEW, _NEIGHBOURS = 6, 40, 80
+BEYOND_SAMPLES = 0.05
 _NEAR_CEILING = 0.85
 _AGREEMENT = 2e-4
 _BENDS = 12
@@ -81,6 +82,19 @@ class Tangents:
         worst = np.where(np.isfinite(ceiling), shares, -1.0).max(axis=1, initial=-1.0)
         return np.where(np.isinf(points.peaks).any(axis=1), np.inf, worst)
 
+    def secure_range(self) -> tuple[Floats, Floats]:
+        """The least and greatest peaks of the latest point and of all that pass, as (enforced period, output)."""
+        known = self.points.joined(self.samples)
+        known = known.take(np.flatnonzero(self.breach(known) <= 0.0))
+        least, greatest, own = self.centre(), self.centre(), np.searchsorted(self.system.periods, known.period)
+        np.minimum.at(least, own, known.peaks)
+        np.maximum.at(greatest, own, known.peaks)
+        return least, greatest
+
+    def centre(self) -> Floats:
+        """The latest peaks, as (enforced period, output)."""
+        return np.where(np.isfinite(self.latest.peaks), self.latest.peaks, 0.0)
+
     def _strongest(self) -> Points:
         """For each enforced period, the sample that is furthest from failing."""
         order = np.lexsort((self.breach(self.samples), self.samples.period))
@@ -107,11 +121,14 @@ class Tangents:
 
     def contradicted_near(self, values: Floats) -> bool:
         """Samples the neighbours of a schedule, and says whether any cut had to give way to them."""
-        before = [self.cuts(kind) for kind in KINDS]
+        before, (least, greatest) = [self.cuts(kind) for kind in KINDS], self.secure_range()
         shares = np.full(_NEIGHBOURS, min(2.0 / max(self.scatter.per_period, 1.0), 0.5))
         self.samples = self.samples.joined(self.slopes.at(*self.scatter.around(values, shares), []))
         pairs = zip(before, map(self.cuts, KINDS), strict=True)
-        return not all(np.allclose(old.level, new.level, rtol=10 * _AGREEMENT, atol=0.0) for old, new in pairs)
+        widened = np.abs(np.subtract(self.secure_range(), (least, greatest))) > BEYOND_SAMPLES * np.abs(greatest)
+        return bool((widened & self.covered[self.system.periods]).any()) or not all(
+            np.allclose(old.level, new.level, rtol=10 * _AGREEMENT, atol=0.0) for old, new in pairs
+        )
 
     def _retreat(self, lost: Points) -> Points:
         """For points that do not settle: one on the way to the strongest sample that does."""

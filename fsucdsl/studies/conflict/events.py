@@ -126,7 +126,8 @@ class EventSuspects:
         for rule in dict.fromkeys(limit.rule for limit in self.dynamics.limits):
             limits = tuple(limit for limit in self.dynamics.limits if limit.rule == rule)
             alone, builder = replace(self.dynamics, name=rule, limits=limits), Builder(self.builder.program)
-            add_table(builder, alone, system_of(alone, self.program), [])
+            if not add_table(builder, alone, system_of(alone, self.program), []).faithful:
+                return
             added = builder.rows[len(self.builder.rows) :]
             self.builder.columns, self.builder.width = builder.columns, builder.width
             for rows in added:
