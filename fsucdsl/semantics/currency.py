@@ -3,14 +3,13 @@
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import fields, is_dataclass, replace
 from typing import Any
 
-from fsucdsl.base.errors import ModelError, Span
+from fsucdsl.base.errors import ModelError
 from fsucdsl.reading.headers import CURRENCY_SIGNS
 from fsucdsl.semantics.instances import Tables
+from fsucdsl.semantics.library import in_library, with_library_reworded
 from fsucdsl.syntax import tree
-from fsucdsl.syntax.modules import standard_modules
 
 _WRITTEN_IN = "USD"
 _CURRENCY = "|".join([*CURRENCY_SIGNS.values(), *map(re.escape, CURRENCY_SIGNS)])
@@ -20,8 +19,7 @@ _IN_CELL = re.compile(rf"^[-+]?(?:([$€£]) ?\d|\d[\d.,' ]*k?({_CURRENCY}))", r
 
 
 def with_library_in_own_currency(statements: Sequence[tree.Node], tables: Tables) -> Sequence[tree.Node]:
-    library = {str(path) for path in standard_modules().values()}
-    own = [node for node in statements if node.span.source.name not in library]
+    own = [node for node in statements if not in_library(node)]
     if len(own) == len(statements):
         return statements
     named = set()
@@ -32,7 +30,7 @@ def with_library_in_own_currency(statements: Sequence[tree.Node], tables: Tables
     if len(named) != 1:
         return statements
     currency = named.pop()
-    return [_repriced(node, currency) if node.span.source.name in library else node for node in statements]
+    return with_library_reworded(statements, lambda word: word.replace(_WRITTEN_IN, currency))
 
 
 def _currencies(statements: Sequence[tree.Node], tables: Tables) -> Iterator[str]:
@@ -63,13 +61,3 @@ def _parts(statements: Sequence[tree.Node]) -> Iterator[Any]:
         elif isinstance(part, tree.Node | tree.Clauses):
             yield part
             waiting.extend(vars(part).values())
-
-
-def _repriced(part: Any, currency: str) -> Any:
-    if isinstance(part, tree.Name):
-        return replace(part, text=part.text.replace(_WRITTEN_IN, currency))
-    if isinstance(part, tuple):
-        return tuple(_repriced(item, currency) for item in part)
-    if is_dataclass(part) and not isinstance(part, Span | type):
-        return replace(part, **{field.name: _repriced(getattr(part, field.name), currency) for field in fields(part)})
-    return part
