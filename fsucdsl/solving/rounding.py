@@ -25,7 +25,7 @@ def round_off(
     neighbours_too = _away_from_change(program, settled, whole)
     # A decision at its lower bound is the likelier to be needed after all, above all next to one that is not.
     raised = whole > program.lower
-    choices = [settled & (neighbours_too | raised), neighbours_too & raised]
+    choices = [settled & (neighbours_too | raised), neighbours_too, neighbours_too & raised]
     for _ in range(_ATTEMPTS):
         search.report("rounding the relaxation")
         own, enough = master(), search.bound + _SHARE_OF_GAP * search.gap * abs(search.bound)

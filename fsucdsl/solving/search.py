@@ -49,6 +49,9 @@ class Search:
             return Outcome("stopped")
         outcome = self.solver.solve(program.with_rows(*self.lazy.rows), request)
         if outcome.status == "unbounded":
+            # With a proven bound, it is an estimate in this program that is at fault, and not the model.
+            if self.proven_bound > -math.inf:
+                return Outcome("stopped")
             if not self.lazy.add_all():
                 raise _unbounded(program)
             return self.solve(program, request)

@@ -1,5 +1,7 @@
 import json
 
+import numpy as np
+import pandas as pd
 import pytest
 from one_bus_models import random_units, small_system
 from support import ROOT, fsuc
@@ -42,6 +44,15 @@ def test_118_buses(tmp_path):
     assert not document["bound_is_proven"]
     exported = master.read_text()
     assert "trip.limit_cut" in exported and 0 < exported.count("Line.limit") < 100
+
+
+def test_118_buses_with_all_units_different():
+    folder, random = ROOT / "models" / "ieee118", np.random.default_rng(1)
+    units = pd.read_csv(folder / "thermal.csv")
+    dynamics = ["inertia [s]", "droop [MW/Hz]", "lag [s]"]
+    units[dynamics] = (units[dynamics] * random.uniform(0.85, 1.15, (len(units), 3))).round(4)
+    result = fsucdsl.solve(fsucdsl.load(folder / "ieee118.fsuc", tables={"thermal.csv": units}), gap=0.005)
+    assert (result.status, result.secure) == ("optimal", True)
 
 
 def test_a_lazy_constraint_gives_the_same_optimum(write):

@@ -86,7 +86,9 @@ class EventRows:
             if rows.name == f"{self.name}.covered_off" and duals is not None:
                 prices[lone.row] = np.maximum(-duals[start : start + len(rows.body)], 0.0) / self.unit[lone.row]
             start += len(rows.body)
-        moved = (self._peak() - self._own(self.tangents.centre())) * (prices * lone.variable_part().value(values))
+        # A solver's noise must not become a price: a negative one would make the master unbounded.
+        worth = prices * lone.variable_part().value(values)
+        moved = (self._peak() - self._own(self.tangents.centre())) * (worth * (worth > 1e-6 * worth.max(initial=0.0)))
         return moved.total().simplified()
 
     def _rest(self) -> Linear:
