@@ -25,7 +25,10 @@ def round_off(
     neighbours_too = _away_from_change(program, settled, whole)
     # A decision at its lower bound is the likelier to be needed after all, above all next to one that is not.
     raised = whole > program.lower
-    choices = [settled & (neighbours_too | raised), neighbours_too, neighbours_too & raised]
+    # Next in line are those of any instance that the relaxation uses in some period.
+    series = np.cumsum(np.diff(program.period, prepend=-2) != 1)
+    unused = ~np.isin(series, series[raised | ~settled])
+    choices = [settled & (neighbours_too | raised), neighbours_too & (raised | unused), neighbours_too & raised]
     for _ in range(_ATTEMPTS):
         search.report("rounding the relaxation")
         own, enough = master(), search.bound + _SHARE_OF_GAP * search.gap * abs(search.bound)
