@@ -88,7 +88,8 @@ class EventRows:
             start += len(rows.body)
         # A solver's noise must not become a price: a negative one would make the master unbounded.
         worth = prices * lone.variable_part().value(values)
-        moved = (self._peak() - self._own(self.tangents.centre())) * (worth * (worth > 1e-6 * worth.max(initial=0.0)))
+        worth[worth <= 1e-6 * worth.max(initial=0.0)] = 0.0
+        moved = (self._peak() - self._own(self.tangents.centre())) * worth
         return moved.total().simplified()
 
     def _rest(self) -> Linear:
