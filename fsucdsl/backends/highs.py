@@ -8,6 +8,7 @@ from typing import Any
 import highspy
 import numpy as np
 
+from fsucdsl.backends import SOLVER_THREAD
 from fsucdsl.backends.magnitudes import keep_small_entries, respect_costs
 from fsucdsl.backends.matrix import matrix_of
 from fsucdsl.backends.solver import Budget, Outcome, Progress, Request
@@ -15,7 +16,6 @@ from fsucdsl.backends.warm import Held
 from fsucdsl.base.errors import Source, Span, error
 from fsucdsl.binding.program import Program
 
-THREAD_NAME = "HiGHS"
 # HiGHS looks at the clock and at interrupts only now and then. After this long it is left behind.
 _PATIENCE = 1.5
 _Status = highspy.HighsModelStatus
@@ -156,7 +156,7 @@ class _Watch:
                 finished.set()
 
         give_up = time.monotonic() + seconds + _PATIENCE
-        threading.Thread(target=work, name=THREAD_NAME, daemon=True).start()
+        threading.Thread(target=work, name=SOLVER_THREAD, daemon=True).start()
         while time.monotonic() < give_up:
             try:
                 if finished.wait(0.2):

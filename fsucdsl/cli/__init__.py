@@ -13,6 +13,7 @@ from typing import Annotated, Any
 
 import typer
 
+from fsucdsl.backends import SOLVER_THREAD
 from fsucdsl.base.errors import ModelError
 
 BAD_INPUT, INTERRUPTED = 2, 130
@@ -67,7 +68,7 @@ def main() -> None:
         app()
     except SystemExit as ending:
         # A solver that was left behind is still running, and would crash an orderly shutdown.
-        if any(thread.name == "HiGHS" for thread in threading.enumerate()):
+        if any(thread.name == SOLVER_THREAD for thread in threading.enumerate()):
             sys.stdout.flush()
             os._exit(ending.code if isinstance(ending.code, int) else 0)
         raise

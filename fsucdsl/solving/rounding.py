@@ -22,13 +22,7 @@ def round_off(
     program = search.formulation.program
     whole = rounded(program, relaxed)
     settled = deciding & program.integer & (np.abs(relaxed[: program.width] - whole) < _WHOLE_WITHIN)
-    neighbours_too = _away_from_change(program, settled, whole)
-    # A decision at its lower bound is the likelier to be needed after all, above all next to one that is not.
-    raised = whole > program.lower
-    # Next in line are those of any instance that the relaxation uses in some period.
-    series = np.cumsum(np.diff(program.period, prepend=-2) != 1)
-    unused = ~np.isin(series, series[raised | ~settled])
-    choices = [settled & (neighbours_too | raised), neighbours_too & (raised | unused), neighbours_too & raised]
+    choices = _ever_fewer(program, settled, whole)
     for _ in range(_ATTEMPTS):
         search.report("rounding the relaxation")
         own, enough = master(), search.bound + _SHARE_OF_GAP * search.gap * abs(search.bound)
@@ -41,6 +35,15 @@ def round_off(
             del choices[0]
         if search.best or not choices:
             return
+
+
+def _ever_fewer(program: Program, settled: Flags, whole: Floats) -> list[Flags]:
+    """What to fix at each try. Decisions at their lower bound are the likelier to be needed after all, so those are
+    freed: first next to a change, then for every instance that the relaxation uses at all, then everywhere."""
+    steady, raised = _away_from_change(program, settled, whole), whole > program.lower
+    series = np.cumsum(np.diff(program.period, prepend=-2) != 1)
+    unused = ~np.isin(series, series[raised | ~settled])
+    return [settled & (steady | raised), steady & (raised | unused), steady & raised]
 
 
 def _away_from_change(program: Program, settled: Flags, whole: Floats) -> Flags:
