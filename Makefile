@@ -1,6 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
+# Many tests start the command anew, which is slow with no bytecode cached.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint
 
 demo: .venv/runs
@@ -24,7 +27,9 @@ $(BIN)/pip:
 	$(BIN)/python -m compileall -q fsucdsl
 	touch $@
 
+# uv is ten times faster than pip, but does not read pip's settings, so it may fail where pip works.
 .venv/develops: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install -q -e ".[dev]"
+	$(BIN)/pip install -q uv
+	$(BIN)/uv pip install -q --python $(BIN)/python -e ".[dev]" || $(BIN)/pip install -q -e ".[dev]"
 	$(BIN)/python -m compileall -q fsucdsl
 	touch $@ .venv/runs

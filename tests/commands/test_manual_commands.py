@@ -1,7 +1,6 @@
 """Runs each page's `fsuc` commands and Python, in order, in a folder with the models. Whole models in `fsuc` blocks
 are loaded by tests/language/test_manual_models.py, and docs/new-resource.md has tests of its own."""
 
-import glob
 import re
 import shlex
 import shutil
@@ -20,8 +19,7 @@ PAGES = [
 
 
 def run(command):
-    words = shlex.split(command, comments=True)[1:]
-    return fsuc(*(path for word in words for path in (sorted(glob.glob(word)) if "*/" in word else [word])))
+    return fsuc(*shlex.split(command, comments=True)[1:])
 
 
 def squeezed(text):
