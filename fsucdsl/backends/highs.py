@@ -20,6 +20,14 @@ from fsucdsl.binding.program import Program
 _PATIENCE = 1.5
 _Status = highspy.HighsModelStatus
 _NO_OPTIMUM = (_Status.kInfeasible, _Status.kUnbounded, _Status.kUnboundedOrInfeasible)
+# On a small program, restarts and searches for better solutions take twice as long as the proof itself.
+_BRANCHING: dict[str, bool | int] = {
+    "mip_allow_restart": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_pscost_minreliable": 2,
+}
 
 
 def load(program: Program, relaxed: bool = False) -> highspy.Highs:
@@ -111,6 +119,8 @@ def _set_search_options(highs: highspy.Highs, request: Request) -> None:
         highs.setOptionValue("mip_feasibility_tolerance", 1e-10)
     if request.effort is not None:
         highs.setOptionValue("mip_max_nodes", request.effort)
+    for option, value in _BRANCHING.items() if request.branching else ():
+        highs.setOptionValue(option, value)
     if request.start:
         columns, values = request.start
         highs.setSolution(len(columns), columns.astype(np.int32), values)

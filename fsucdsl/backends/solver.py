@@ -56,7 +56,8 @@ class Outcome:
 class Request:
     """`relaxed` drops integrality. `start` gives some columns and their values. `strict` asks for the tightest
     integrality tolerance. For a quick answer, `effort` limits the nodes searched, and a cost of `enough` ends the
-    search; a solver may ignore both."""
+    search. `branching` says that the program is small and its start is good, so that only the proof is left. A solver
+    may ignore these three."""
 
     seconds: float
     gap: float = 0.0
@@ -65,6 +66,7 @@ class Request:
     strict: bool = False
     effort: int | None = None
     enough: float = -math.inf
+    branching: bool = False
 
 
 class Solver(Protocol):

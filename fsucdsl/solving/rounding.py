@@ -5,11 +5,12 @@ from collections.abc import Callable
 import numpy as np
 
 from fsucdsl.backends.solver import Request
-from fsucdsl.base.arrays import Flags, Floats
+from fsucdsl.base.arrays import Flags, Floats, Ints
 from fsucdsl.binding.program import Program
 from fsucdsl.solving.search import Search, rounded
 
-_ATTEMPTS, _NODES = 5, 200
+_ATTEMPTS, _NODES = 7, 200
+_REACHES = (1, 3, 12)
 _WHOLE_WITHIN = 1e-6
 # The search ends once it is within this share of the gap, which leaves room for the true cost to differ a little.
 _SHARE_OF_GAP = 0.55
@@ -21,8 +22,9 @@ def round_off(
     """Only the `deciding` columns are ever fixed. `finish` makes a schedule of a candidate, or learns why it cannot."""
     program = search.formulation.program
     whole = rounded(program, relaxed)
-    settled = deciding & program.integer & (np.abs(relaxed[: program.width] - whole) < _WHOLE_WITHIN)
-    choices = _ever_fewer(program, settled, whole)
+    deciding = deciding & program.integer
+    settled = deciding & (np.abs(relaxed[: program.width] - whole) < _WHOLE_WITHIN)
+    choices = _ever_fewer(program, settled, deciding & ~settled, whole)
     for _ in range(_ATTEMPTS):
         search.report("rounding the relaxation")
         own, enough = master(), search.bound + _SHARE_OF_GAP * search.gap * abs(search.bound)
@@ -33,17 +35,36 @@ def round_off(
             finish(outcome.values)
         else:
             del choices[0]
-        if search.best or not choices:
+        if not choices or (search.best and not _misled(search, outcome.objective)):
             return
 
 
-def _ever_fewer(program: Program, settled: Flags, whole: Floats) -> list[Flags]:
+def _misled(search: Search, promised: float) -> bool:
+    """Whether the candidate's cost in the master would have closed the gap, which its true cost leaves open."""
+    return not search.closed(search.bound) and promised - search.bound <= _SHARE_OF_GAP * search.gap * abs(promised)
+
+
+def _ever_fewer(program: Program, settled: Flags, fractional: Flags, whole: Floats) -> list[Flags]:
     """What to fix at each try. Decisions at their lower bound are the likelier to be needed after all, so those are
-    freed: first next to a change, then for every instance that the relaxation uses at all, then everywhere."""
+    freed: next to a change, then ever further from a fraction, whose rounding may tie up many periods, then for every
+    instance that the relaxation uses at all, then everywhere."""
     steady, raised = _away_from_change(program, settled, whole), whole > program.lower
     series = np.cumsum(np.diff(program.period, prepend=-2) != 1)
+    distance = _periods_from(fractional, series)
     unused = ~np.isin(series, series[raised | ~settled])
-    return [settled & (steady | raised), steady & (raised | unused), steady & raised]
+    near = [settled & (raised | (steady & (distance > reach))) for reach in _REACHES]
+    return [*near, steady & (raised | unused), steady & raised]
+
+
+def _periods_from(marked: Flags, series: Ints) -> Floats:
+    """How far each column is from the nearest marked one of its own series."""
+    column = np.arange(len(marked))
+    before = np.maximum.accumulate(np.where(marked, column, 0))
+    after = np.minimum.accumulate(np.where(marked, column, len(marked) - 1)[::-1])[::-1]
+    nearest = np.stack([before, after])
+    distances = np.where(marked[nearest] & (series[nearest] == series), np.abs(nearest - column), np.inf)
+    least: Floats = distances.min(axis=0)
+    return least
 
 
 def _away_from_change(program: Program, settled: Flags, whole: Floats) -> Flags:

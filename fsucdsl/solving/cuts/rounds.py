@@ -76,7 +76,10 @@ class Rounds:
             search.report("searching with cuts")
             best, idle = search.best, idle + 1
             enough = search.bound + 0.8 * search.gap * abs(search.bound) if idle == 1 else -math.inf
-            request = Request(search.budget.remaining, 0.5 * search.gap, start=search.start(), enough=enough)
+            small = best is not None and not search.formulation.is_large
+            # After a doubt the schedule is already good, and only its bound is wanted again.
+            gap = search.gap * (0.9 if self.doubts else 0.5)
+            request = Request(search.budget.remaining, gap, start=search.start(), enough=enough, branching=small)
             outcome = search.solve(self.master.program(reach), request)
             if outcome.values is not None:
                 search.bound = max(search.bound, outcome.bound)
@@ -120,7 +123,15 @@ class Rounds:
             if tangents.system.is_discrete:
                 hopeless = np.isinf(breach) | ((breach > 0) & (key in self.seen or tangents.has_few_decisions))
                 search.repairs.excluded += [(number, int(at), values) for at in tangents.system.periods[hopeless]]
-        if key in self.seen:
+        if key in self.seen and not search.closed(search.bound):
             self.master.exhausted.append(values)
         self.seen.add(key)
-        search.finish(partial(dispatch, search, self.events, values))
+        search.finish(partial(self._dispatch, values))
+
+    def _dispatch(self, candidate: Floats) -> Floats | None:
+        """Cuts at a candidate's true optimum keep the master from underrating its discrete decisions again."""
+        values = dispatch(self.search, self.events, candidate)
+        for tangents in self.events.values():
+            if values is not None and not tangents.system.is_discrete:
+                tangents.visit(values, _CANDIDATE_ACCURACY)
+        return values
