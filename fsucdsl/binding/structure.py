@@ -1,6 +1,6 @@
 """Tidies an event's signals, and makes sure that its equations can determine them (index 1)."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -57,6 +57,23 @@ def rewritten(dynamics: Dynamics, change: Callable[[Linear], Linear]) -> Dynamic
         limits=tuple(replace(limit, value=change(limit.value)) for limit in dynamics.limits),
         traces=tuple(replace(trace, value=change(trace.value)) for trace in dynamics.traces),
     )
+
+
+def substituted(dynamics: Dynamics, sums: Mapping[int, Linear]) -> Dynamics:
+    """The dynamics with some signals replaced, each by a sum of signals that is given as one entry."""
+    count = len(dynamics.signals)
+    table = Linear.stack([Linear.of_signals(np.arange(count)), *sums.values()])
+    entry = np.arange(count)
+    entry[list(sums)] = count + np.arange(len(sums))
+
+    def spread(part: Linear) -> Linear:
+        moving = part.signal_part()
+        pieces = table.take(entry[moving.signal])
+        own = moving.terms(pieces.row)
+        terms = replace(own, signal=pieces.signal, coefficient=own.coefficient * pieces.coefficient)
+        return (part.static_part() + terms).simplified()
+
+    return rewritten(dynamics, spread)
 
 
 def keeping(dynamics: Dynamics, kept: set[int]) -> Dynamics:

@@ -12,7 +12,7 @@ import numpy as np
 from fsucdsl.base.arrays import Floats
 from fsucdsl.binding.dynamics import Dynamics
 from fsucdsl.binding.linear import NO_COLUMN, Linear
-from fsucdsl.binding.structure import rewritten
+from fsucdsl.binding.structure import substituted
 from fsucdsl.discretisation.bernstein import Complexes
 from fsucdsl.discretisation.factoring import Filter, filters, leading, outside_terms, without
 
@@ -49,22 +49,13 @@ def compressed(dynamics: Dynamics) -> Dynamics:
         rates_read = any(dynamics.signals[n].kind == "rate" and n in read_outside for n in candidate.signals)
         if not rates_read and (found := _transfer(dynamics, candidate)):
             by_input[found[0]].append(found[1])
-    combinations = [Linear.of_signals(np.array([number])) for number in range(len(dynamics.signals))]
+    combinations: dict[int, Linear] = {}
     dropped = []
     for group in (group for group in by_input.values() if len(group) > _FEW):
         dropped += _span(group, combinations)
-    table = Linear.stack(combinations)
-
-    def substituted(part: Linear) -> Linear:
-        moving = part.signal_part()
-        pieces = table.take(moving.signal)
-        own = moving.terms(pieces.row)
-        spread = replace(own, signal=pieces.signal, coefficient=own.coefficient * pieces.coefficient)
-        return (part.static_part() + spread).simplified()
-
     gone = {equation for candidate in dropped for equation in candidate.equations}
     remaining = replace(dynamics, equations=tuple(equation for equation in dynamics.equations if equation not in gone))
-    return without(rewritten(remaining, substituted), dropped)
+    return without(substituted(remaining, combinations), dropped)
 
 
 def _transfer(dynamics: Dynamics, candidate: Filter) -> tuple[bytes, _Transfer] | None:
@@ -94,7 +85,7 @@ def _transfer(dynamics: Dynamics, candidate: Filter) -> tuple[bytes, _Transfer] 
     return keys.pop(), _Transfer(candidate, unknowns, matrices[1], matrices[0], drive, poles)
 
 
-def _span(group: list[_Transfer], combinations: list[Linear]) -> list[Filter]:
+def _span(group: list[_Transfer], combinations: dict[int, Linear]) -> list[Filter]:
     """Writes the unknowns of most filters as combinations of the others', and returns those filters."""
     from scipy.linalg import qr
 
@@ -109,5 +100,5 @@ def _span(group: list[_Transfer], combinations: list[Linear]) -> list[Filter]:
     dropped = [transfer for transfer in group if not set(transfer.unknowns) & set(numbers[chosen].tolist())]
     basis, everything = Linear.of_signals(numbers[chosen]), np.zeros(len(chosen), dtype=np.int64)
     for position in np.flatnonzero(np.isin(numbers, [n for transfer in dropped for n in transfer.unknowns])):
-        combinations[numbers[position]] = (basis * weights[:, position]).gathered(everything, 1)
+        combinations[int(numbers[position])] = (basis * weights[:, position]).gathered(everything, 1)
     return [transfer.source for transfer in dropped]

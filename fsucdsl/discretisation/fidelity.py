@@ -25,7 +25,7 @@ def is_faithful(
     side or comes back into it. So some cases are solved both ways, each at both ends and the middle of its inputs.
     """
     band = discretisation.band
-    if not discretisation.accurate or (band and not band.exact):
+    if system.is_approximate or not discretisation.accurate or (band and not band.exact):
         return False
     if not band or not band.states.any() or not len(periods):
         return True

@@ -16,6 +16,7 @@ from fsucdsl.binding.dynamics import ELEMENTS, OBSERVERS, Dynamics, Limit
 from fsucdsl.binding.linear import NO_COLUMN, NO_SIGNAL, Linear
 from fsucdsl.binding.program import Program
 from fsucdsl.discretisation.compression import compressed
+from fsucdsl.discretisation.corners import interpolated
 from fsucdsl.discretisation.factoring import factored, leading
 from fsucdsl.semantics.model import When
 
@@ -89,6 +90,7 @@ class System:
     demands: tuple[Demand, ...]
     features: tuple[Feature, ...]
     slots: Slots
+    is_approximate: bool = False  # its corners are interpolated, so its peaks prove nothing
 
     @cached_property
     def rates(self) -> list[int]:
@@ -157,11 +159,11 @@ class System:
         return sum_by(entries.ravel(), amounts.ravel(), len(periods) * shape[0] * shape[1]).reshape(-1, *shape)
 
 
-def system_of(dynamics: Dynamics, program: Program, compress: bool = True) -> System:
+def system_of(dynamics: Dynamics, program: Program) -> System:
     """`program` says which columns are discrete, and gives their bounds."""
     discrete = program.discrete
-    reduced = factored(dynamics, discrete)
-    reduced = compressed(reduced) if compress else reduced
+    fewer_corners = interpolated(dynamics)
+    reduced = compressed(factored(fewer_corners, discrete))
     outputs: dict[tuple[str, bytes], tuple[int, Output]] = {}
     demands = []
     for limit, own in zip(dynamics.limits, reduced.limits, strict=True):
@@ -171,7 +173,8 @@ def system_of(dynamics: Dynamics, program: Program, compress: bool = True) -> Sy
         rest = (value.static_part() - limit.bound * limit.sign).simplified()
         demands.append(Demand(limit, number, scale, rest, limit.active & dynamics.enforced))
     listed = tuple(output for _, output in outputs.values())
-    return System(reduced, listed, tuple(demands), *_slots(reduced, list(_rows(reduced, listed)), discrete))
+    features, slots = _slots(reduced, list(_rows(reduced, listed)), discrete)
+    return System(reduced, listed, tuple(demands), features, slots, fewer_corners is not dynamics)
 
 
 def _split_scale(moving: Linear, can_scale: Flags) -> tuple[Linear, Linear]:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from fsucdsl.base.errors import listing
 from fsucdsl.discretisation.bernstein import FORWARD_EULER
 from fsucdsl.discretisation.choice import feature_box
+from fsucdsl.discretisation.corners import interpolated
 from fsucdsl.discretisation.factoring import factored
 from fsucdsl.discretisation.march import ACCURACY, march
 from fsucdsl.explaining.rows import column_name
@@ -52,8 +53,10 @@ def _mesh(event: CompiledEvent, formulation: Formulation) -> Iterator[str]:
 
 def _merged(event: CompiledEvent, formulation: Formulation) -> Iterator[str]:
     system, program = event.system, formulation.program
-    stages = event.dynamics, factored(event.dynamics, program.discrete), system.dynamics
+    stages = event.dynamics, factored(interpolated(event.dynamics), program.discrete), system.dynamics
     written, merged, kept = (len(stage.equations) for stage in stages)
+    if system.is_approximate:
+        yield "Interpolated: many corners that are passed early, such as dead bands, are blended from three of them."
     if merged < written:
         yield f"Merged: units with equal time constants share their equations, so {written} become {merged}."
     if kept < merged:

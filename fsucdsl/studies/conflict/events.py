@@ -45,6 +45,8 @@ class EventSuspects:
 
     def suspects(self, order: Ints, budget: Budget) -> list[Suspect]:
         """`order` has the enforced periods, the likeliest to fail first."""
+        if self.system.is_approximate:
+            return list(self._necessary())
         found = self._listing(order, budget) if self.system.is_discrete else list(self._tables())
         return [*found, *self._necessary()]
 
