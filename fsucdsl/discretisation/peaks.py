@@ -1,5 +1,8 @@
 """The peak of each output, for any number of cases."""
 
+import math
+import time
+
 import numpy as np
 
 from fsucdsl.base.arrays import Flags, Floats, Ints
@@ -16,16 +19,21 @@ _MEANINGLESS = 1e14
 _SAFETY = 10 * ACCURACY
 
 
-def peaks(system: System, discretisation: Discretisation, periods: Ints, features: Floats) -> Floats:
-    """As (case, output); infinite where a case runs away, never settles or has no solution."""
+def peaks(
+    system: System, discretisation: Discretisation, periods: Ints, features: Floats, deadline: float = math.inf
+) -> Floats:
+    """As (case, output); infinite where a case runs away, never settles or has no solution.
+
+    Raises `TimeoutError` if work is left at the `deadline`, which is a reading of `time.monotonic`.
+    """
     per_case = system.output_rows.stop * (len(system.dynamics.signals) + 20) + 4 * len(discretisation.segments or ())
-    at_once = max(1, _ENTRIES_AT_ONCE // per_case)
-    batches = [slice(start, start + at_once) for start in range(0, len(periods), at_once)]
-    found = (
-        peaks_of(system, discretisation, march(system, discretisation, periods[b], features[b]), periods[b])
-        for b in batches
-    )
-    return np.concatenate([np.zeros((0, len(system.outputs))), *found])
+    at_once, found = max(1, _ENTRIES_AT_ONCE // per_case), [np.zeros((0, len(system.outputs)))]
+    for batch in (slice(start, start + at_once) for start in range(0, len(periods), at_once)):
+        if time.monotonic() > deadline:
+            raise TimeoutError
+        splines = march(system, discretisation, periods[batch], features[batch])
+        found.append(peaks_of(system, discretisation, splines, periods[batch]))
+    return np.concatenate(found)
 
 
 def peaks_of(system: System, discretisation: Discretisation, splines: Splines, periods: Ints) -> Floats:

@@ -1,4 +1,5 @@
 import json
+import time
 
 import numpy as np
 import pandas as pd
@@ -7,6 +8,8 @@ from one_bus_models import random_units, small_system
 from support import ROOT, fsuc
 
 import fsucdsl
+from fsucdsl.discretisation import peaks
+from fsucdsl.discretisation.march import march
 from fsucdsl.loading import load_problem
 from fsucdsl.pipeline import Options, solve_problem
 
@@ -70,3 +73,28 @@ def test_a_lazy_constraint_gives_the_same_optimum(write):
 def test_lazy_rows_may_be_all_that_bounds_the_cost(write):
     result = fsucdsl.solve(write("var x: MW\ncost gain: -x * 1 USD/MW\ncap: lazy x <= 7 MW"))
     assert result.objective == pytest.approx(-7)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_one_reserve_covers_the_trip_of_every_unit(write, seed):
+    """Each unit answers all trips but its own, so no two of them cover the same set of events."""
+    trips = [f"Loss L{n} {{ trips = G{n}; size = 20 % * G{n}.power; nadir_max = 0.9 Hz }}" for n in range(1, 5)]
+    model = fsucdsl.load(write(small_system(random_units(seed, 4), [200], "enforced = false", "\n".join(trips))))
+    table, cuts = (fsucdsl.solve(model, method=method) for method in ("table", "cuts"))
+    assert cuts.secure and table.secure and table["Thermal.reserve"].sum() > 1
+    assert cuts.objective == pytest.approx(table.objective, rel=2e-3)
+    assert cuts.bound <= table.objective * 1.002
+
+
+def test_no_case_is_evaluated_after_the_time_limit(write, monkeypatch):
+    options = Options("cuts", time_limit=60)
+    budget, marched = options.budget(), []
+
+    def slow(*arguments):
+        marched.append(arguments)
+        monkeypatch.setattr(time, "monotonic", lambda: budget.deadline + 1)
+        return march(*arguments)
+
+    monkeypatch.setattr(peaks, "march", slow)
+    solution = solve_problem(load_problem(write(small_system(random_units(0, 4), [200]))), options, budget)
+    assert (len(marched), solution.status, solution.notes) == (1, "no_solution", ("The time limit was reached.",))

@@ -8,6 +8,7 @@ from fsucdsl.backends.solver import Outcome
 from fsucdsl.base.arrays import Flags, Floats
 from fsucdsl.binding.program import Builder, Program
 from fsucdsl.reformulation.discrete import Expansions
+from fsucdsl.solving.cuts.covering import Covering
 from fsucdsl.solving.cuts.event_rows import EventRows, Region
 from fsucdsl.solving.cuts.tangents import BEYOND_SAMPLES, Tangents
 from fsucdsl.solving.exclusion import exclude
@@ -22,11 +23,14 @@ class Master:
     def __init__(self, search: Search, values: Floats, accuracy: float) -> None:
         self.search, formulation = search, search.formulation
         enforced = {number: event for number, event in enumerate(formulation.events) if len(event.system.periods)}
-        self.events = {number: Tangents(event, formulation.program, values) for number, event in enforced.items()}
+        self.events = {
+            number: Tangents(event, formulation.program, values, search.budget.deadline)
+            for number, event in enforced.items()
+        }
         self.visit(values, accuracy)
         builder = Builder(formulation.program)
-        expansions = Expansions(builder, formulation.problem.periods)
-        self.parts = [EventRows(builder, expansions, tangents) for tangents in self.events.values()]
+        self.parts = [EventRows(builder, tangents) for tangents in self.events.values()]
+        self.covering = Covering(builder, Expansions(builder, formulation.problem.periods), self.parts)
         self.base = builder.program
         self.exhausted: list[Floats] = []
 
@@ -42,9 +46,11 @@ class Master:
     def program(self, reach: float | None = None, margin: float = 0.0, frozen: bool = False) -> Program:
         """With no `reach`, the peaks may go as far as a few discrete decisions can move them."""
         builder, own = Builder(self.base), self.search.formulation.program
-        for (number, tangents), part in zip(self.events.items(), self.parts, strict=True):
+        for number, tangents in self.events.items():
             tangents.tighten(self.search.repairs.demands(number))
-            builder.rows += part.rows(_region(tangents, own, reach, part.size), margin, frozen)
+        regions = [_region(part.tangents, own, reach, part.size) for part in self.parts]
+        builder.rows += self.covering.rows(regions, [self.search.repairs.margins[n] for n in self.events], frozen)
+        builder.rows += [rows for part in self.parts for rows in part.rows(margin)]
         for values in self.exhausted:
             exclude(builder, "tried", self.parts[0].span, np.flatnonzero(own.integer), values)
         self.search.master = self.search.repairs.applied(builder.program)
@@ -55,7 +61,7 @@ class Master:
         before = self.search.master
         assert before is not None and last.values is not None
         values = np.pad(last.values, (0, max(self.base.width - len(last.values), 0)))
-        costs = {f"{part.name}.peaks": part.peak_cost(before, values, last.duals) for part in self.parts}
+        costs = {f"{self.covering.name}.peaks": self.covering.peak_cost(before, values, last.duals)}
         program = self.program(reach, frozen=True)
         return replace(program, costs={**program.costs, **costs})
 

@@ -1,6 +1,7 @@
 """The rounds of the cuts method: settle the relaxation, round it to a first schedule, then open the search up."""
 
 import math
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -31,8 +32,13 @@ def search_with_cuts(search: Search) -> None:
     if plain.values is None:
         return
     search.bound = search.proven_bound = plain.objective
-    rounds = Rounds(search, plain.values)
-    if (relaxed := rounds.relax(plain.values).values) is not None:
+    with suppress(TimeoutError):
+        _run_rounds(search, plain.values)
+
+
+def _run_rounds(search: Search, plain: Floats) -> None:
+    rounds = Rounds(search, plain)
+    if (relaxed := rounds.relax(plain).values) is not None:
         margined = partial(rounds.master.program, margin=_FIRST_MARGIN)
         round_off(search, relaxed, rounds.master.deciding, margined, rounds.try_candidate)
     rounds.open_up()
@@ -114,9 +120,15 @@ class Rounds:
             self.open_up()
 
     def try_candidate(self, values: Floats) -> None:
+        """It is finished even when the time is up."""
         search, values = self.search, rounded(self.program, values)
         search.lazy.add_broken(values)
-        key = values[self.program.integer].astype(np.int64).tobytes()
+        with suppress(TimeoutError):
+            self._learn_from(values)
+        search.finish(partial(self._dispatch, values))
+
+    def _learn_from(self, values: Floats) -> None:
+        search, key = self.search, values[self.program.integer].astype(np.int64).tobytes()
         for number, breach in self.master.visit(values, _CANDIDATE_ACCURACY).items():
             tangents = self.events[number]
             # With no continuous feature, no dispatch can mend a period that fails. Unlike a tangent, this cut is valid.
@@ -126,12 +138,12 @@ class Rounds:
         if key in self.seen and not search.closed(search.bound):
             self.master.exhausted.append(values)
         self.seen.add(key)
-        search.finish(partial(self._dispatch, values))
 
     def _dispatch(self, candidate: Floats) -> Floats | None:
         """Cuts at a candidate's true optimum keep the master from underrating its discrete decisions again."""
         values = dispatch(self.search, self.events, candidate)
         for tangents in self.events.values():
             if values is not None and not tangents.system.is_discrete:
-                tangents.visit(values, _CANDIDATE_ACCURACY)
+                with suppress(TimeoutError):
+                    tangents.visit(values, _CANDIDATE_ACCURACY)
         return values

@@ -1,5 +1,6 @@
 """Peaks and their slopes at given features."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -44,7 +45,7 @@ class Slopes:
         sizes = np.maximum(np.abs(features), 0.2 * self.widths[period])
         return np.where(sizes > 0, sizes, 1.0)
 
-    def at(self, period: Ints, features: Floats, along: list[int]) -> Points:
+    def at(self, period: Ints, features: Floats, along: list[int], deadline: float = math.inf) -> Points:
         """Slopes along the other features are left at zero."""
         count, nudges = len(period), _NUDGE * self.sizes(period, features)
         nudges = np.where((features + nudges > self.greatest[period]) & (self.widths[period] > nudges), -nudges, nudges)
@@ -53,7 +54,7 @@ class Slopes:
             cases[number, :, feature] += nudges[:, feature]
         system = self.event.system
         flat = cases.reshape(count * len(cases), len(system.features))
-        found = peaks(system, self.event.discretisation, np.tile(period, len(cases)), flat)
+        found = peaks(system, self.event.discretisation, np.tile(period, len(cases)), flat, deadline)
         found = found.reshape(len(cases), count, len(system.outputs))
         slopes = np.zeros((count, len(system.outputs), len(system.features)))
         with np.errstate(invalid="ignore"):

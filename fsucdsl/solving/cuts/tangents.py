@@ -1,6 +1,7 @@
 """One event's cuts. A tangent is no valid inequality, so each is bent to agree with every point evaluated so far."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -38,10 +39,12 @@ class Cuts:
 
 class Tangents:
     """`points` are solutions of the master, and `wanted[kind][point, output]` says which give a cut. `samples` are
-    other evaluated cases. `latest` has the newest usable point of each enforced period."""
+    other evaluated cases. `latest` has the newest usable point of each enforced period. Whatever evaluates cases
+    raises `TimeoutError` after the `deadline`."""
 
-    def __init__(self, event: CompiledEvent, program: Program, values: Floats) -> None:
+    def __init__(self, event: CompiledEvent, program: Program, values: Floats, deadline: float) -> None:
         self.system, self.slopes = event.system, Slopes(event, program)
+        self._evaluated = partial(self.slopes.at, deadline=deadline)
         self.scatter = Scatter(self.system, program)
         self.has_few_decisions = self.scatter.per_period <= _FEW_DECISIONS
         self.all_features = list(range(len(self.system.features)))
@@ -50,7 +53,7 @@ class Tangents:
             self.exact[row.demand] = row.found & (self.system.demands[row.demand].limit.when != "always")
         self.tighten(list(self.system.demands))
         count = _FIRST_SAMPLES_OF_FEW if self.has_few_decisions else _FIRST_SAMPLES
-        self.samples = self.points = self.slopes.at(*self.scatter.from_the_top(values, count), [])
+        self.samples = self.points = self._evaluated(*self.scatter.from_the_top(values, count), [])
         self.forget()
 
     def tighten(self, demands: list[Demand]) -> None:
@@ -103,7 +106,7 @@ class Tangents:
     def visit(self, values: Floats, accuracy: float) -> Floats:
         """Cuts wherever the cuts so far miss a solution by more than a share. Gives each enforced period's breach."""
         periods = self.system.periods
-        found = self.slopes.at(periods, self.system.features_at(values)[periods], self.all_features)
+        found = self._evaluated(periods, self.system.features_at(values)[periods], self.all_features)
         breach = self.breach(found)
         if np.isinf(breach).any():
             found = found.joined(self._retreat(found.take(np.flatnonzero(np.isinf(breach)))))
@@ -123,7 +126,7 @@ class Tangents:
         """Samples the neighbours of a schedule, and says whether any cut had to give way to them."""
         before, (least, greatest) = [self.cuts(kind) for kind in KINDS], self.secure_range()
         shares = np.full(_NEIGHBOURS, min(2.0 / max(self.scatter.per_period, 1.0), 0.5))
-        self.samples = self.samples.joined(self.slopes.at(*self.scatter.around(values, shares), []))
+        self.samples = self.samples.joined(self._evaluated(*self.scatter.around(values, shares), []))
         pairs = zip(before, map(self.cuts, KINDS), strict=True)
         widened = np.abs(np.subtract(self.secure_range(), (least, greatest))) > BEYOND_SAMPLES * np.abs(greatest)
         return bool((widened & self.covered[self.system.periods]).any()) or not all(
@@ -135,9 +138,9 @@ class Tangents:
         near, far = lost.features, self._strongest().features[np.searchsorted(self.system.periods, lost.period)]
         for _ in range(_RETREATS):
             middle = (near + far) / 2
-            breach = self.breach(self.slopes.at(lost.period, middle, []))[:, None]
+            breach = self.breach(self._evaluated(lost.period, middle, []))[:, None]
             near, far = np.where(breach < 1.0, near, middle), np.where(breach < 1.0, middle, far)
-        return self.slopes.at(lost.period, far, self.all_features)
+        return self._evaluated(lost.period, far, self.all_features)
 
     def _predicted(self, points: Points, kind: Kind) -> Floats:
         """The greatest cut on each output at some points, which are of different periods."""
