@@ -14,6 +14,8 @@ from fsucdsl.solving.search import Search, rounded
 
 _MOST_ROUNDS = 25
 _PLAIN_ROUNDS = 2
+# As a share of the peak, for each round so far. An early excess is large, and to overshoot by all of it is costly.
+_MOST_OVERSHOOT = 1e-4
 _ACCEPTED_SLACKS = 3.0
 
 
@@ -63,7 +65,8 @@ def _true_rows(
     has_terms = np.bincount(body.simplified().row, minlength=len(body)) > 0
     kept = np.flatnonzero(broken | (enforced & has_terms & (attempt == 0)))
     # Tangents approach a curved limit from outside, so later ones overshoot in order to get in.
-    body += excess * max(attempt - _PLAIN_ROUNDS, 0)
+    most = _MOST_OVERSHOOT * attempt * np.abs(points.peaks[point, output] * scale)
+    body += np.minimum(excess, most) * max(attempt - _PLAIN_ROUNDS, 0)
     labels = Labels.by_period(periods[point][kept], dynamics.periods, "entry")
     scaled = (body * (1 / unit)).take(kept).simplified()
     return Rows(f"{dynamics.name}.true{attempt}", dynamics.span, labels, scaled, "<="), not broken.any()
