@@ -69,6 +69,8 @@ class Instances:
         if not found:
             known = wanted.instances if wanted else tuple(self.by_name)
             remedy = did_you_mean(name, known, f"choose from {listing(known)}" if known else "declare it")
+            if wanted and (others := self._called(name, None)):
+                remedy = f"'{name}' is of the separate type {others[0][0].name}; {remedy}"
             raise error(span, f"there is no {wanted.name if wanted else 'instance'} called '{name}'{place}", remedy)
         if len(found) > 1:
             sorts = " and a ".join(kind.name for kind, _ in found)

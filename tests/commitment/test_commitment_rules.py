@@ -116,6 +116,14 @@ def test_solar_holds_back_what_it_may_have_to_give(write):
     assert api.solve(api.load(model, set={"S.forecast": "0 MW"})).status == "infeasible"
 
 
+def test_solar_gives_what_it_may_have_to_give_up(write):
+    """The farm is dear, but only it can take off a surplus of 5 MW."""
+    farm = """Solar S { bus = b; p_max = 50 MW; droop = 20 MW/Hz; cost_linear = 900 USD/MWh }
+              Surplus rise { size = 5 MW; steady_max = 0.3 Hz }
+              kinetic_energy += 10 MWs"""
+    assert series(api.solve(write(one_bus([60], unit("") + farm))), "Solar.power", "S") == approx([5], abs=0.01)
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
