@@ -17,17 +17,14 @@ from fsucdsl.simulation.check import check_event
 VARIANTS = {"54 units, 24 periods": {}, "540 units": {"copies": 10}, "168 periods": {"days": 7}}
 
 
-def best_time(work):
-    def once():
-        started = time.perf_counter()
-        work()
-        return time.perf_counter() - started
-
-    return min(once() for _ in range(3))
+def seconds(work):
+    started = time.perf_counter()
+    work()
+    return time.perf_counter() - started
 
 
 def measured(model, result):
-    """Compiling is from the files to the first master; the check is of the schedule that was found."""
+    """Two sizes, and the work to time: from the files to the first master, and the check of the schedule found."""
     formulation = reformulate(load_problem(model))
     event = formulation.problem.events[0]
     values = np.nan_to_num(column_values(formulation.program, entries_of(result, "result"))[0])
@@ -36,21 +33,23 @@ def measured(model, result):
     check_event(reformulate(load_problem(model)).problem.events[0], values)
     memory = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return {
-        "Nonzeros, thousands": sum(len(part.row) for part in parts) / 1e3,
-        "Compile, s": best_time(lambda: reformulate(load_problem(model))),
-        "Check, s": best_time(lambda: check_event(event, values)),
-        "Memory of both, MB": memory / 1e6,
+    sizes = {"Nonzeros, thousands": sum(len(part.row) for part in parts) / 1e3, "Memory, MB": memory / 1e6}
+    return sizes, {
+        "Compile, s": lambda: reformulate(load_problem(model)),
+        "Check, s": lambda: check_event(event, values),
     }
 
 
 def rows(scratch):
-    base = None
-    for number, (name, variant) in enumerate(VARIANTS.items()):
-        model = ieee118(scratch / str(number), **variant)
-        result, run = solve(model, "--gap", 0.005)
-        figures = measured(model, result)
-        base = base or figures
+    models = [ieee118(scratch / str(number), **variant) for number, variant in enumerate(VARIANTS.values())]
+    solved = [solve(model, "--gap", 0.005) for model in models]
+    cases = [measured(model, result) for model, (result, _) in zip(models, solved, strict=True)]
+    # The cases take turns, so that a drift in the machine's speed does not enter their ratios.
+    for figures, works in cases * 5:
+        for key, work in works.items():
+            figures[key] = min(seconds(work), figures.get(key, np.inf))
+    base = cases[0][0]
+    for name, (result, run), (figures, _) in zip(VARIANTS, solved, cases, strict=True):
         yield {
             "Model": name,
             **{key: f"{value:.3g} (x {value / base[key]:.1f})" for key, value in figures.items()},

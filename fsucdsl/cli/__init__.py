@@ -37,10 +37,21 @@ def _fsuc(
     """Unit commitment that respects frequency dynamics, written in .fsuc files."""
 
 
+def _import_pint_alone() -> None:
+    """Pint imports Dask if it can find it, which takes a fifth of `fsuc check`. We give it no Dask arrays."""
+    if "dask" not in sys.modules:
+        sys.modules["dask"] = None  # type: ignore[assignment]
+        try:
+            import_module("pint")
+        finally:
+            del sys.modules["dask"]
+
+
 def _with_exit_status(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def run(*arguments: Any, **options: Any) -> None:
         try:
+            _import_pint_alone()
             command(*arguments, **options)
         except ModelError as failure:
             print(failure, file=sys.stderr)

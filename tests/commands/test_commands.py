@@ -99,7 +99,7 @@ def test_a_time_limit_near_zero_is_no_solution():
 def test_check_imports_no_solver():
     code = f"import sys\nfrom fsucdsl.cli import app\ntry: app(['check', {str(MODEL)!r}])\nfinally: print(*sys.modules)"
     modules = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
-    assert "lark" in modules and not {"linopy", "highspy", "xarray", "pandas"} & set(modules)
+    assert "lark" in modules and not {"linopy", "highspy", "xarray", "pandas", "dask"} & set(modules)
 
 
 def test_ctrl_c_keeps_the_best_checked_schedule(tmp_path):
