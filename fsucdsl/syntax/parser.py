@@ -1,14 +1,20 @@
 """Parses one file, and goes on after a mistake so that several are reported."""
 
+import os
 from collections.abc import Iterator
-from functools import cache
+from contextlib import suppress
+from functools import cache, partial
+from importlib.util import cache_from_source
+from pathlib import Path
+from zlib import crc32
 
+import lark
 from lark import Lark, Token, UnexpectedInput
 from lark.lark import PostLex
 
 from fsucdsl.base import limits
-from fsucdsl.base.errors import Faults, Source, Span, error
-from fsucdsl.base.files import shipped
+from fsucdsl.base.errors import Faults, ModelError, Source, Span, error
+from fsucdsl.base.files import replacing, shipped
 from fsucdsl.syntax import tree
 from fsucdsl.syntax.build import TreeBuilder
 from fsucdsl.syntax.comments import masked
@@ -36,8 +42,18 @@ class _JoinLines(PostLex):
 
 @cache
 def lark_parser() -> Lark:
+    """Its tables are kept beside this module's bytecode. They are a pickle, so a shared folder will not do."""
     grammar = (shipped("grammar") / "fsuc.lark").read_text(encoding="utf-8")
-    return Lark(grammar, parser="lalr", postlex=_JoinLines(), propagate_positions=True, maybe_placeholders=True)
+    build = partial(
+        Lark, grammar, parser="lalr", postlex=_JoinLines(), propagate_positions=True, maybe_placeholders=True
+    )
+    tables = Path(cache_from_source(__file__)).with_suffix(f".{crc32((grammar + lark.__version__).encode()):x}.tables")
+    if os.path.exists(tables):
+        return build(cache=str(tables))
+    built = None
+    with suppress(ModelError), replacing(tables) as scratch:
+        built = build(cache=str(scratch))
+    return built or build()
 
 
 def keywords() -> tuple[str, ...]:
