@@ -38,7 +38,7 @@ def _fsuc(
 
 
 def _import_pint_alone() -> None:
-    """Pint imports Dask if it can find it, which takes a fifth of `fsuc check`. We give it no Dask arrays."""
+    """Pint imports Dask if it can find it, which slows every start. We give it no Dask arrays."""
     if "dask" not in sys.modules:
         sys.modules["dask"] = None  # type: ignore[assignment]
         try:

@@ -98,7 +98,7 @@ def _span(group: list[_Transfer], combinations: dict[int, Linear]) -> list[Filte
     chosen = order[: np.count_nonzero(np.abs(np.diag(triangle)) > _ACCURACY)]
     weights = np.linalg.lstsq(responses[:, chosen] / sizes[chosen], responses)[0] / sizes[chosen, None]
     dropped = [transfer for transfer in group if not set(transfer.unknowns) & set(numbers[chosen].tolist())]
-    basis, everything = Linear.of_signals(numbers[chosen]), np.zeros(len(chosen), dtype=np.int64)
+    basis = Linear.of_signals(numbers[chosen])
     for position in np.flatnonzero(np.isin(numbers, [n for transfer in dropped for n in transfer.unknowns])):
-        combinations[int(numbers[position])] = (basis * weights[:, position]).gathered(everything, 1)
+        combinations[int(numbers[position])] = (basis * weights[:, position]).total()
     return [transfer.source for transfer in dropped]

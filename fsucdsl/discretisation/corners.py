@@ -32,8 +32,7 @@ def interpolated(dynamics: Dynamics) -> Dynamics:
         return dynamics
     for candidate in list(filters(dynamics)):
         dynamics = _split(dynamics, candidate, blends)
-    single = np.zeros(3, dtype=np.int64)
-    sums = {n: (Linear.of_signals(knots) * weights).gathered(single, 1) for n, (knots, weights) in blends.items()}
+    sums = {n: (Linear.of_signals(knots) * weights).total() for n, (knots, weights) in blends.items()}
     return keeping(substituted(replace(dynamics, traces=()), sums), set(range(len(dynamics.signals))) - set(blends))
 
 

@@ -1,5 +1,7 @@
 """The stage itself: a formulation in, a checked solution out."""
 
+from contextlib import suppress
+
 from fsucdsl.backends.solver import Budget, Solver
 from fsucdsl.reformulation.formulation import Formulation
 from fsucdsl.solving.cuts.rounds import search_with_cuts
@@ -16,11 +18,12 @@ def default_gap(formulation: Formulation) -> float:
 
 
 def solve(formulation: Formulation, solver: Solver, budget: Budget, gap: float | None = None) -> Solution:
-    """Ctrl-C ends the search, and the best checked schedule so far is returned."""
+    """Ctrl-C or the deadline ends the search, and the best checked schedule so far is returned."""
     search = Search(formulation, solver, budget, default_gap(formulation) if gap is None else gap)
     has_events = any(len(event.system.periods) for event in formulation.events)
     try:
-        (search_with_cuts if formulation.method == "cuts" and has_events else search_directly)(search)
+        with suppress(TimeoutError):
+            (search_with_cuts if formulation.method == "cuts" and has_events else search_directly)(search)
     except KeyboardInterrupt:
         budget.interrupted = True
     return search.solution()

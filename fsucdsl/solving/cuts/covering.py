@@ -42,13 +42,14 @@ class Covering:
         """
         thawed = ~np.isin(np.arange(len(self.peak)), self.scale.row[self.lone & frozen])
         ends = (self.envelopes.greatest(list(end)) for end in zip(*regions, strict=True))
-        low, high = (np.where(thawed, end[self.envelope], self.envelopes.centre()[self.envelope]) for end in ends)
+        centre = self.envelopes.centre()
+        low, high = (np.where(thawed, end[self.envelope], centre[self.envelope]) for end in ends)
         rest = self.rest + self.own_scale * self.envelopes.margins(margins).ravel()[self.entries]
         blocks = [
             Rows(f"{self.name}.{name}", self.span, labels, body.simplified(), "<=")
             for name, labels, body in self._blocks(low, high, rest, np.flatnonzero(thawed))
         ]
-        return [block for block in (*blocks, self.envelopes.rows()) if len(block.body)]
+        return [block for block in (*blocks, self.envelopes.rows(centre)) if len(block.body)]
 
     def _blocks(self, low: Floats, high: Floats, rest: Linear, thawed: Ints) -> list[tuple[str, Labels, Linear]]:
         scale, lone = self.scale, self.lone

@@ -11,7 +11,7 @@ from fsucdsl.binding.program import Builder, Rows
 from fsucdsl.discretisation.system import Demand
 from fsucdsl.solving.cuts.event_rows import FLOOR, EventRows
 
-# A peak gets a row once it has come within this share of the greatest.
+# A peak gets a row once it has reached this share of the greatest.
 _NEAR = 0.4
 
 
@@ -83,8 +83,8 @@ class Envelopes:
         own = [np.max([by_event[x.event][x.number] * x.ratio for x in family], axis=0) for family in self.families]
         return np.array(own).reshape(len(own), self.horizon)
 
-    def rows(self) -> Rows:
-        top, latest = self.centre()[self.target], self._of_members([own.tangents.centre() for own in self.events])
+    def rows(self, centre: Floats) -> Rows:
+        top, latest = centre[self.target], self._of_members([own.tangents.centre() for own in self.events])
         self.near |= self.shared & (latest >= top - (1 - _NEAR) * np.abs(top))
         kept = np.flatnonzero(self.near)
         body = (self.members - self.peaks.take(self.target)) * (1 / self.size[self.target])

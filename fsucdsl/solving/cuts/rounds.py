@@ -32,13 +32,8 @@ def search_with_cuts(search: Search) -> None:
     if plain.values is None:
         return
     search.bound = search.proven_bound = plain.objective
-    with suppress(TimeoutError):
-        _run_rounds(search, plain.values)
-
-
-def _run_rounds(search: Search, plain: Floats) -> None:
-    rounds = Rounds(search, plain)
-    if (relaxed := rounds.relax(plain).values) is not None:
+    rounds = Rounds(search, plain.values)
+    if (relaxed := rounds.relax(plain.values).values) is not None:
         margined = partial(rounds.master.program, margin=_FIRST_MARGIN)
         round_off(search, relaxed, rounds.master.deciding, margined, rounds.try_candidate)
     rounds.open_up()
@@ -142,8 +137,9 @@ class Rounds:
     def _dispatch(self, candidate: Floats) -> Floats | None:
         """Cuts at a candidate's true optimum keep the master from underrating its discrete decisions again."""
         values = dispatch(self.search, self.events, candidate)
-        for tangents in self.events.values():
-            if values is not None and not tangents.system.is_discrete:
-                with suppress(TimeoutError):
-                    tangents.visit(values, _CANDIDATE_ACCURACY)
+        if values is None:
+            return None
+        with suppress(TimeoutError):
+            for tangents in (own for own in self.events.values() if not own.system.is_discrete):
+                tangents.visit(values, _CANDIDATE_ACCURACY)
         return values
