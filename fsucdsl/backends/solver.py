@@ -26,6 +26,7 @@ class Budget:
     started: float = field(default_factory=time.monotonic)
     interrupted: bool = False
     threads: int = 0  # 0 leaves it to the solver
+    log: Callable[[str], None] | None = None  # takes a line for each round, and the lines of the solver's own log
 
     @property
     def remaining(self) -> float:

@@ -14,7 +14,9 @@ from fsucdsl.base.units import ONE, Unit
 from fsucdsl.binding.linear import Linear
 from fsucdsl.semantics.model import Sense, When
 
-SignalKind = Literal["one", "state", "rate", "algebraic", "hinge", "jump", "timer", "gate", "delay", "integral"]
+SignalKind = Literal[
+    "one", "state", "rate", "algebraic", "hinge", "jump", "timer", "gate", "stop", "dead_time", "delay", "integral"
+]
 UNKNOWNS = ("state", "algebraic")
 ELEMENTS = ("hinge", "jump", "timer", "gate")
 OBSERVERS = ("delay", "integral")
@@ -32,6 +34,9 @@ class Signal:
     jump       1 where argument > 0, else 0
     timer      0 until its clock reads `start`, rising straight to 1 at `end`; if these are equal, 1 from then on
     gate       0 until its clock reads `start`, and `argument` from then on
+    stop       what holds the state numbered `state` at a non-windup limit. It is never negative, its argument (the
+               state's distance beyond the limit) is never positive, and one of the two is always zero
+    dead_time  like `delay`, but read by an equation or an element; `start` is positive wherever it is read
     delay      the argument at t - `start`; before the event, the argument with every signal but `one` at zero
     integral   the integral of the argument from 0 to min(t, `start`)
 
@@ -117,7 +122,11 @@ class Mesh:
 
 @dataclass(frozen=True, eq=False)
 class Dynamics:
-    """There are as many equations as unknowns. Where not `enforced`, limits are simulated and reported only."""
+    """There are as many equations as unknowns. Where not `enforced`, limits are simulated and reported only.
+
+    `duration` has one value a period. Where it is finite, limits hold up to that time, `finally` is read there, and the
+    response need not settle.
+    """
 
     name: str
     span: Span
@@ -127,6 +136,7 @@ class Dynamics:
     traces: tuple[Trace, ...]
     enforced: Flags
     mesh: Mesh
+    duration: Floats
 
     @property
     def periods(self) -> int:

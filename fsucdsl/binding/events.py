@@ -38,7 +38,8 @@ def bind_event(view: Evaluator) -> Dynamics:
         enforced = np.broadcast_to(event_param(view, view.event, "enforced") != 0, view.horizon)
         mesh = _mesh(view, view.space.model.discretizations.get(view.event))
     signals = tuple(signals_of(view).listed)
-    return well_posed(Dynamics(name, span, signals, tuple(equations), tuple(bounds), traces, enforced, mesh))
+    duration = np.full(view.horizon, np.inf)
+    return well_posed(Dynamics(name, span, signals, tuple(equations), tuple(bounds), traces, enforced, mesh, duration))
 
 
 def _belongs(view: Evaluator, scope: Scope) -> bool:

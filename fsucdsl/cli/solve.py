@@ -1,5 +1,6 @@
 """`fsuc solve`."""
 
+import sys
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -25,6 +26,9 @@ def solve(
         Literal["fixed", "relaxed", "none"] | None,
         typer.Option(help="Price with the discrete decisions fixed, or relaxed. Default: fixed with --out, else none."),
     ] = None,
+    verbose: Annotated[
+        bool, typer.Option("--verbose", help="Write a line for each round, and the solver's log, to standard error.")
+    ] = False,
 ) -> None:
     """Solve a model, check the schedule by simulation, and print a summary."""
     from fsucdsl.cli.output import deliver, progress_line
@@ -41,6 +45,8 @@ def solve(
         require_format(export)
     with progress_line() as report:
         budget = options.budget(report)
+        if verbose:
+            budget.log = lambda line: print(line, file=sys.stderr, flush=True)
         problem = load_problem(model, settings or ())
         if window or step:
             from fsucdsl.studies.rolling.roll import solve_rolling

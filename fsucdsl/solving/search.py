@@ -43,6 +43,8 @@ class Search:
 
     def report(self, activity: str) -> None:
         self.budget.report(Progress(activity, self.best.cost if self.best else math.inf, self.bound))
+        if self.budget.log:
+            self.budget.log(f"{self.budget.elapsed:7.2f} s  {activity}")
 
     def solve(self, program: Program, request: Request) -> Outcome:
         if request.seconds <= 0:
