@@ -7,13 +7,16 @@ from itertools import pairwise
 import numpy as np
 
 from fsucdsl.base import limits
-from fsucdsl.base.arrays import Floats
+from fsucdsl.base.arrays import Flags, Floats
 from fsucdsl.base.errors import error
-from fsucdsl.binding.dynamics import OBSERVERS, Signal, SignalKind
+from fsucdsl.binding.dynamics import Signal, SignalKind
 from fsucdsl.binding.evaluator import Evaluator
 from fsucdsl.binding.frames import Frame
 from fsucdsl.binding.linear import NO_SIGNAL, Linear, TooLarge
-from fsucdsl.semantics.model import Apply, Symbol, Trajectory
+from fsucdsl.semantics.model import Apply, Expr, Symbol, Trajectory
+
+# An initial value and a bound that are equal may differ by this much once their units are converted.
+_ROUNDING = 1e-9
 
 
 @dataclass
@@ -52,7 +55,36 @@ def declare_unknowns(view: Evaluator, symbol: Symbol, trajectory: Trajectory, ow
     value = Linear.of_signals(np.array(numbers, dtype=np.int64)[origin])
     if trajectory.initial:
         value += view.defined(trajectory.initial, timed)
+    if trajectory.lower and trajectory.upper:
+        _declare_stops(view, numbers, value, (trajectory.lower, trajectory.upper), timed)
     return value.gathered(points[origin] * view.horizon + timed.periods, own.size * view.horizon)
+
+
+def _declare_stops(view: Evaluator, states: list[int], value: Linear, bounds: tuple[Expr, Expr], frame: Frame) -> None:
+    """A stop for each state and each side that is ever finite. `frame` has every period of each state in turn."""
+    signals = signals_of(view)
+    low, high = (view.defined(bound, frame) for bound in bounds)
+    crossed = _surely_positive(low - high)
+    view.refuse(crossed, frame, bounds[0].span, "the lower bound is above the upper one", "check their data")
+    for side, bound, beyond in (("lower", bounds[0], low - value), ("upper", bounds[1], value - high)):
+        outside = _surely_positive(beyond.static_part())
+        remedy = "start the state between its bounds"
+        view.refuse(outside, frame, bound.span, "the initial value lies beyond this bound", remedy)
+        finite = beyond.constant != -np.inf
+        if not finite.any():
+            continue
+        beyond = replace(beyond.terms(finite[beyond.row]), constant=np.where(finite, beyond.constant, -1.0))
+        for number, argument in zip(states, beyond.simplified().chunks(view.horizon), strict=True):
+            if not argument.is_data:
+                state = signals.listed[number]
+                stop = replace(state, kind="stop", name=f"{side}_stop({state.name})", state=number, argument=argument)
+                signals.number(stop, (side, number))
+
+
+def _surely_positive(x: Linear) -> Flags:
+    is_data = np.bincount(x.simplified().row, minlength=len(x)) == 0
+    positive: Flags = (x.constant == np.inf) | (is_data & (x.constant > _ROUNDING))
+    return positive
 
 
 def instance_label(view: Evaluator, frame: Frame, point: int) -> str:
@@ -86,10 +118,9 @@ def _require_few(trajectories: int) -> None:
 def _element(view: Evaluator, call: Apply, frame: Frame, kind: SignalKind, **parts: Linear | None) -> Linear:
     signals = signals_of(view)
     given = {name: part for name, part in parts.items() if part is not None}
-    if any(signals.listed[n].kind in OBSERVERS for part in given.values() for n in np.unique(part.signal)):
-        raise error(
-            call.span, f"'{call.operation}' cannot take a delay or an integral", "use those directly in a limit"
-        )
+    if any(signals.listed[n].kind == "integral" for part in given.values() for n in np.unique(part.signal)):
+        remedy = "use it directly in a limit, or declare a state whose der(...) is its argument"
+        raise error(call.span, f"'{call.operation}' cannot take an integral", remedy)
     broken = np.any([part.undefined() for part in given.values()], axis=0)
     points = np.flatnonzero(~broken)
     present = frame.take(points)
@@ -202,8 +233,16 @@ def _after(view: Evaluator, call: Apply, frame: Frame) -> Linear:
 def _observer(view: Evaluator, call: Apply, frame: Frame) -> Linear:
     x, duration = view(call.arguments[0], frame), view.data(call.arguments[1], frame)
     view.refuse((duration < 0) | np.isinf(duration), frame, call.span, "this duration is impossible", "check its data")
-    kind: SignalKind = "delay" if call.operation == "delay" else "integral"
-    return _element(view, call, frame, kind, argument=x, start=Linear.of(duration))
+    if call.operation == "integral":
+        return _element(view, call, frame, "integral", argument=x, start=Linear.of(duration))
+    # Whether this is a dead time shows only once all of its readers are known.
+    at_once, later = np.flatnonzero(duration == 0), np.flatnonzero(duration != 0)
+    result = x.take(at_once).gathered(at_once, len(x))
+    if len(later):
+        start = Linear.of(duration[later])
+        delayed = _element(view, call, frame.take(later), "delay", argument=x.take(later), start=start)
+        result += delayed.gathered(later, len(x))
+    return result
 
 
 def _derivative(view: Evaluator, call: Apply, frame: Frame) -> Linear:

@@ -12,6 +12,7 @@ from fsucdsl.binding.elements import by_instance, instance_label, instance_name,
 from fsucdsl.binding.evaluator import Evaluator, blaming
 from fsucdsl.binding.frames import Frame
 from fsucdsl.binding.linear import Linear
+from fsucdsl.binding.stops import starting_within_stops
 from fsucdsl.binding.structure import well_posed
 from fsucdsl.binding.symbols import contributed, event_param, frame_of, stored
 from fsucdsl.semantics import model
@@ -37,9 +38,18 @@ def bind_event(view: Evaluator) -> Dynamics:
         traces = tuple(_traces(view))
         enforced = np.broadcast_to(event_param(view, view.event, "enforced") != 0, view.horizon)
         mesh = _mesh(view, view.space.model.discretizations.get(view.event))
+        duration = _duration(view, span)
     signals = tuple(signals_of(view).listed)
-    duration = np.full(view.horizon, np.inf)
+    bounds += starting_within_stops(signals, view.space.builder, name)
     return well_posed(Dynamics(name, span, signals, tuple(equations), tuple(bounds), traces, enforced, mesh, duration))
+
+
+def _duration(view: Evaluator, span: Span) -> Floats:
+    assert view.event is not None
+    given = np.broadcast_to(event_param(view, view.event, "duration"), view.horizon)
+    if (given <= 0).any():
+        raise error(span, "an event's duration must be positive", "give it a time like 30 s, or leave it out")
+    return np.where(np.isnan(given), np.inf, given)
 
 
 def _belongs(view: Evaluator, scope: Scope) -> bool:

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from fsucdsl.base import limits
-from fsucdsl.base.arrays import Flags, Floats
+from fsucdsl.base.arrays import Flags, Floats, Ints
 from fsucdsl.base.errors import error
 from fsucdsl.binding.decisions import product_columns
 from fsucdsl.binding.evaluator import Evaluator
@@ -15,6 +15,7 @@ from fsucdsl.binding.frames import Frame
 from fsucdsl.binding.linear import Linear
 from fsucdsl.semantics.model import Apply, Expr
 from fsucdsl.semantics.typing_rules import one_a_period
+from fsucdsl.semantics.values import Nature
 
 # Unit conversion leaves rounding errors, which must not decide whether 60 min equals 1 h.
 _EQUAL_WITHIN = 1e-12
@@ -42,8 +43,18 @@ def _multiply(view: Evaluator, call: Apply, frame: Frame) -> Linear:
     for factor in factors[1:]:
         if not result.is_data:
             _require_few_products(call, result, factor)
-        result = result.times(factor, partial(product_columns, view, call.span))
+        result = result.times(factor, partial(_product_columns, view, call))
     return result
+
+
+def _product_columns(view: Evaluator, call: Apply, first: Ints, second: Ints) -> Ints:
+    # A trajectory's type does not show the decisions in its initial value, or in the argument of a min, max or clip.
+    if len(first) and call.nature & Nature.UNKNOWN and call.nature & Nature.CONTINUOUS:
+        continuous = ~view.space.builder.program.discrete
+        if (continuous[first] & continuous[second]).any():
+            message = "the product of two continuous decisions is not linear, and the trajectory here holds one"
+            raise error(call.span, message, "give one a 'step', or name the trajectory with a 'signal' and an equation")
+    return product_columns(view, call.span, first, second)
 
 
 def _require_few_products(call: Apply, *factors: Linear) -> None:

@@ -6,19 +6,22 @@ from dataclasses import replace
 import numpy as np
 
 from fsucdsl.base.errors import error
-from fsucdsl.binding.dynamics import OBSERVERS, UNKNOWNS, Dynamics, Signal
+from fsucdsl.binding.dynamics import UNKNOWNS, Dynamics, Signal
 from fsucdsl.binding.linear import Linear
+from fsucdsl.binding.stops import with_stops
 
 
 def well_posed(dynamics: Dynamics) -> Dynamics:
+    dynamics = _with_dead_times(dynamics)
     signals = list(dynamics.signals)
-    in_equations = reach(dynamics, (equation.body for equation in dynamics.equations))
+    bodies = [equation.body for equation in dynamics.equations]
+    in_equations = reach(dynamics, bodies, at_once=True)
     rates = {signal.state: number for number, signal in enumerate(signals) if signal.kind == "rate"}
     for number in in_equations:
-        if signals[number].kind in OBSERVERS:
-            message = f"'{signals[number].name}' can stand in a limit, but not in an equation"
-            raise error(signals[number].span, message, "use a state with der(...), or after(time, x)")
-    needed = reach(dynamics, (limit.value for limit in dynamics.limits)) | in_equations
+        if signals[number].kind == "integral":
+            message = "'integral' can stand in a limit, but not in an equation"
+            raise error(signals[number].span, message, "declare a state whose der(...) is its argument")
+    needed = reach(dynamics, [*bodies, *(limit.value for limit in dynamics.limits)])
     for number in dynamics.numbers("state"):
         state, rate = signals[number], rates.get(number)
         if rate is None or (rate in needed and rate not in in_equations):
@@ -27,19 +30,34 @@ def well_posed(dynamics: Dynamics) -> Dynamics:
         if rate not in in_equations:
             signals[number] = replace(state, kind="algebraic")
     dynamics = replace(dynamics, signals=tuple(signals))
-    dynamics = keeping(dynamics, needed | {0, *dynamics.numbers(*UNKNOWNS)})
-    _match(dynamics)
-    return dynamics
+    dynamics = keeping(dynamics, needed | {0, *dynamics.numbers(*UNKNOWNS, "stop")})
+    return with_stops(dynamics, *_match(dynamics))
 
 
-def reach(dynamics: Dynamics, expressions: Iterable[Linear]) -> set[int]:
-    """The signals that some expressions read, directly or through elements."""
+def _with_dead_times(dynamics: Dynamics) -> Dynamics:
+    """A delay that an equation or another signal reads is a dead time. One that only limits read just observes."""
+    if not dynamics.numbers("delay"):
+        return dynamics
+    watched = reach(dynamics, (limit.value for limit in dynamics.limits))
+    readers = [part for number in watched for part in dynamics.signals[number].inputs]
+    read = reach(dynamics, [*readers, *(equation.body for equation in dynamics.equations)])
+    signals = (
+        replace(signal, kind="dead_time") if signal.kind == "delay" and number in read else signal
+        for number, signal in enumerate(dynamics.signals)
+    )
+    return replace(dynamics, signals=tuple(signals))
+
+
+def reach(dynamics: Dynamics, expressions: Iterable[Linear], *, at_once: bool = False) -> set[int]:
+    """The signals that some expressions read, directly or through others; if `at_once`, not through dead times."""
     found: set[int] = set()
     waiting = list(expressions)
     while waiting:
-        new = set(np.unique(waiting.pop().signal).tolist()) - found
+        new = set(waiting.pop().signal.tolist()) - found
         found |= new
-        waiting += [part for number in new for part in dynamics.signals[number].inputs]
+        for signal in (dynamics.signals[number] for number in new):
+            if not (at_once and signal.kind == "dead_time"):
+                waiting += signal.inputs
     return found
 
 
@@ -87,12 +105,17 @@ def keeping(dynamics: Dynamics, kept: set[int]) -> Dynamics:
     return rewritten(smaller, lambda part: replace(part, signal=renumbered[part.signal]))
 
 
-def _match(dynamics: Dynamics) -> None:
-    """Pairs each equation with a rate or an algebraic unknown of its own, by augmenting paths."""
+def _match(dynamics: Dynamics) -> tuple[list[list[int]], dict[int, int]]:
+    """Pairs each equation with a rate or an algebraic unknown of its own, by augmenting paths.
+
+    Gives the unknowns that each equation reads, and each unknown's equation.
+    """
     signals = dynamics.signals
     wanted = set(dynamics.numbers("rate", "algebraic"))
     options = [
-        sorted(reach(dynamics, [equation.body]) & wanted, key=lambda n: signals[n].owner != equation.owner)
+        sorted(
+            reach(dynamics, [equation.body], at_once=True) & wanted, key=lambda n: signals[n].owner != equation.owner
+        )
         for equation in dynamics.equations
     ]
     partner: dict[int, int] = {}
@@ -118,3 +141,4 @@ def _match(dynamics: Dynamics) -> None:
         raise error(spare[0].span, message, "remove one, make it a limit with 'always', or check for data that is 0")
     if loose:
         raise error(loose[0].span, f"no equation of '{dynamics.name}' determines '{loose[0].name}'", "write one for it")
+    return options, partner

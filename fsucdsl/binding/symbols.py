@@ -66,7 +66,11 @@ def inside(view: Evaluator, event: int) -> Evaluator:
 
 def event_param(view: Evaluator, event: int, name: str) -> Floats:
     kind, position = view.space.model.instance(event)
-    symbol = view.space.model.symbol(f"{kind.name}.{name}")
+    symbol = next(
+        symbol
+        for symbol in view.space.model.definitions
+        if symbol.built_in == name and symbol.scope.binders[0].over is kind
+    )
     value = _param(replace(view, event=None, trips=-1, strict=False), symbol, np.array([position]))
     if not value.value.is_data:
         raise error(kind.spans[position], f"'{name}' must be data", "give it a plain value")

@@ -10,7 +10,6 @@ from typing import Literal
 from fsucdsl.base.errors import Faults, ModelError, Source, Span
 from fsucdsl.base.units import unit_names
 from fsucdsl.editing.cursor import Cursor
-from fsucdsl.semantics.assignments import kind_of
 from fsucdsl.semantics.declarations import Declarations
 from fsucdsl.semantics.functions import FUNCTIONS
 from fsucdsl.semantics.instances import Instances, Tables
@@ -143,8 +142,7 @@ class Outline:
             keyword = "state" if node.initial else "signal"
         if isinstance(node, tree.Let) and (value := self._type_of(symbol)):
             measure = str(value.unit) if value.sort == "number" else value.kind.name if value.kind else value.sort
-        built_in = (kind := kind_of(symbol)) and kind.span == symbol.span
-        about = EVENT_PARAMS[symbol.name] if built_in else description(symbol.span)
+        about = EVENT_PARAMS[symbol.built_in] if symbol.built_in else description(symbol.span)
         signature = f"{keyword} {symbol.qualified}" + (f": {measure}" if measure else "")
         return Meaning(symbol.name, "value", signature, about, symbol.span)
 

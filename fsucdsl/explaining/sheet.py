@@ -168,7 +168,7 @@ def _symbols(problem: Problem, formulas: Formulas) -> Iterator[Section]:
         for symbol, definition in problem.model.definitions.items():
             if isinstance(definition, sort) and symbol in formulas.usage.symbols:
                 math = formulas.top.binding(definition.domain.binders)(formulas.points.reading(symbol))
-                built_in = symbol.scope.event and not symbol.scope.unit and EVENT_PARAMS.get(symbol.name)
+                built_in = EVENT_PARAMS.get(symbol.built_in)
                 owner = ", ".join(binder.name for binder in symbol.scope.binders)
                 rows.append((math, owner, _unit(definition), built_in or description(symbol.span)))
         table = Table(("Symbol", "Of", "Unit", "Meaning"), (0.27, 0.16, 0.14, 0.43), rows)

@@ -73,7 +73,7 @@ class Assignments:
 
     def _offer_group(self, group: Group) -> None:
         kind = self.scopes.instances.kinds[group.statement.type.text]
-        members = self.scopes.symbols[self.scopes.of_kind(kind)]
+        members = self.scopes.members(kind, self.scopes.top)
         params = {fold(name): symbol for name, symbol in members.items() if symbol in self.offers}
         offered: list[tuple[str, Span, tree.Expression | tree.Series | _Cells]] = []
         if (table := group.table) is not None:

@@ -109,10 +109,17 @@ class Declarations:
         declared = self._quantity(node.measure)
         if not node.initial:
             return model.Trajectory(declared, Nature.UNKNOWN, domain, None)
-        initial = rules.fitting(self.expressions.check(node.initial, context), declared, "the state")
-        if initial.nature & ~Nature.DECISION:
-            raise error(initial.span, f"an initial value cannot be {initial.nature}", "use data or decisions")
-        return model.Trajectory(declared, Nature.UNKNOWN, domain, initial)
+
+        def fixed_in_time(written: tree.Expression, role: str) -> Expr:
+            value = rules.fitting(self.expressions.check(written, context), declared, "the state")
+            if value.nature & ~Nature.DECISION:
+                raise error(value.span, f"{role} cannot be {value.nature}", "use data or decisions")
+            return value
+
+        initial = fixed_in_time(node.initial, "an initial value")
+        sides = (node.stops.first, node.stops.last) if node.stops else ()
+        bounds = [fixed_in_time(side, "a bound of a state") for side in sides]
+        return model.Trajectory(declared, Nature.UNKNOWN, domain, initial, *bounds)
 
     def _pool(self, symbol: Symbol, declared: ValueType, domain: Domain) -> Definition:
         contributions = []

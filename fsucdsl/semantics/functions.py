@@ -305,7 +305,7 @@ FUNCTIONS = {
         Function("profile([t1, t2], [y1, y2], when = trigger)", "Zero, then lines between the points.", _profile),
         Function("after(time, x, when = trigger)", "Zero before the time and x from then on.", _after),
         Function("triggered(x >= threshold)", "0 until the threshold is first crossed, then 1 for good.", _triggered),
-        Function("delay(x, duration)", "x as it was that long ago. In limits only.", _observed),
+        Function("delay(x, duration)", "x as it was that long ago: a dead time.", _observed),
         Function("integral(x, duration)", "The integral of x so far, up to that duration. In limits only.", _observed),
         Function("island(Branch.from, Branch.to)", "The first node of this node's connected part.", _island),
         Function("ptdf(from, to, weight, Node.injection)", "The flow on this branch of a linear network.", _flow),

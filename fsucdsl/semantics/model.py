@@ -42,9 +42,12 @@ class Scope:
 
 @dataclass(frozen=True, eq=False)
 class Symbol:
+    """`built_in` names a param that every event has. It differs from `name` if the model uses that word itself."""
+
     name: str
     scope: Scope
     span: Span
+    built_in: str = ""
 
     @property
     def qualified(self) -> str:
@@ -162,7 +165,11 @@ class Pool(Definition):
 
 @dataclass(frozen=True, eq=False)
 class Trajectory(Definition):
+    """A state may have non-windup limits, `lower` and `upper`: both or neither."""
+
     initial: Expr | None
+    lower: Expr | None = None
+    upper: Expr | None = None
 
 
 @dataclass(frozen=True, eq=False)

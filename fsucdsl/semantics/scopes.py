@@ -5,9 +5,11 @@ from dataclasses import dataclass, field, replace
 
 from fsucdsl.base.errors import Faults, ModelError, Span, did_you_mean, error
 from fsucdsl.base.units import Unit, parse_unit, unit_names
+from fsucdsl.reading.tables import fold
 from fsucdsl.semantics.instances import Instances
 from fsucdsl.semantics.layout import TOP, Layout, Place
 from fsucdsl.semantics.model import Binder, Local, Scope, Symbol
+from fsucdsl.semantics.shadowing import ADDED_MEMBERS, aside, taken_members
 from fsucdsl.semantics.values import FLAG, INTEGER, TEXT, Kind, Nature, ValueType, measured, reference
 from fsucdsl.syntax import tree
 
@@ -23,6 +25,7 @@ BUILT_IN_NAMES = {
 EVENT_PARAMS = {
     "enforced": "Whether the event's limits bind. If not, they are simulated and reported only.",
     "trips": "The unit that this event takes out of the system.",
+    "duration": "The time up to which the limits hold, and at which `finally` is read. Unlimited if left out.",
 }
 WORD_TYPES = {"binary": FLAG, "flag": FLAG, "integer": INTEGER, "text": TEXT, "unit": reference(None)}
 _SPELT_OUT = {
@@ -65,23 +68,27 @@ class Scopes:
         self.symbols: dict[Scope, dict[str, Symbol]] = {scope: {} for scope in self.by_place.values()}
         self.declarations: dict[Symbol, tree.Declaration] = {}
         self.statements: list[tuple[Scope, tree.Node]] = []
+        written = [*layout.types.values(), *layout.setup, *(node for body in layout.bodies.values() for node in body)]
+        taken = taken_members(written) | (instances.by_name.keys() & ADDED_MEMBERS)
         for place, body in layout.bodies.items():
-            own = _event_params(layout.types[place[1]].span) if place[1] and not place[0] else []
-            for node in [*own, *body]:
+            for param in _event_params(layout.types[place[1]].span) if place[1] and not place[0] else []:
+                name = aside(param.name) if param.name in taken else param.name
+                self._declare(self.by_place[place], replace(param, name=name), param.name)
+            for node in body:
                 if isinstance(node, tree.Declaration):
                     with faults.collecting():
                         self._declare(self.by_place[place], node)
                 else:
                     self.statements.append((self.by_place[place], node))
 
-    def _declare(self, scope: Scope, node: tree.Declaration) -> None:
+    def _declare(self, scope: Scope, node: tree.Declaration, built_in: str = "") -> None:
         if node.name in BUILT_IN_NAMES:
             raise error(node.span, f"'{node.name}' is built in", "choose another name")
         for other in self.visible(scope)[: 2 if scope.unit and scope.event else 1]:
             if first := self.symbols[other].get(node.name):
                 remedy = "rename one, or change a param's value with 'set'"
                 raise error(node.span, f"'{node.name}' is already declared at {first.span}", remedy)
-        symbol = self.symbols[scope][node.name] = Symbol(node.name, scope, node.span)
+        symbol = self.symbols[scope][node.name] = Symbol(node.name, scope, node.span, built_in)
         self.declarations[symbol] = node
 
     @property
@@ -102,9 +109,16 @@ class Scopes:
         return next((symbol for symbol in found if symbol and symbol is not context.hidden), None)
 
     def members(self, kind: Kind, seen_from: Scope) -> dict[str, Symbol]:
-        """During an event, a unit's members include what it declares for that event."""
+        """During an event, a unit's members include what it declares for that event.
+
+        An added member that was set aside still answers to its plain name, unless this very type has taken that.
+        """
         during = self.by_place.get((kind.name, seen_from.event.name)) if seen_from.event else None
-        return {**self.symbols[self.of_kind(kind)], **(self.symbols[during] if during else {})}
+        members = {**self.symbols[self.of_kind(kind)], **(self.symbols[during] if during else {})}
+        for name in ADDED_MEMBERS:
+            if aside(name) in members and fold(name) not in map(fold, members):
+                members[name] = members[aside(name)]
+        return members
 
     def member(self, kind: Kind, name: tree.Name, context: Context) -> Symbol:
         members = self.members(kind, context.scope)
@@ -158,9 +172,10 @@ def _unit_meant(word: str) -> str:
     return f"did you mean '{meant}'?" if meant else ""
 
 
-def _event_params(span: Span) -> list[tree.Node]:
-    """Every event can be left unenforced, and can take a unit out of the system."""
+def _event_params(span: Span) -> list[tree.Param]:
+    """Every event can be left unenforced, can take a unit out of the system, and can end."""
     return [
         tree.Param(span, "enforced", tree.Name(span, "flag"), False, tree.Name(span, "true")),
         tree.Param(span, "trips", tree.Name(span, "unit"), True, None),
+        tree.Param(span, "duration", tree.Name(span, "s"), True, None),
     ]

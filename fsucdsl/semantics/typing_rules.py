@@ -134,7 +134,6 @@ def _require_linear(so_far: Nature, factor: Expr) -> None:
     stepped = "make one discrete: binary, integer, or 'in low .. high step size'"
     for one, other, message, remedy in (
         (Nature.TRAJECTORY, Nature.TRAJECTORY, "two trajectories", "to switch x on at a time, write after(time, x)"),
-        (Nature.UNKNOWN, Nature.CONTINUOUS, "a trajectory and a continuous decision", stepped.replace("one", "it")),
         (Nature.CONTINUOUS, Nature.CONTINUOUS, "two continuous decisions", stepped),
         (Nature.UNCERTAIN, Nature.UNCERTAIN, "two uncertain values", "declare the product itself uncertain"),
     ):

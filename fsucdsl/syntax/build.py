@@ -109,11 +109,12 @@ class TreeBuilder:
     def on_index(self, _: Span, name: Token, bounds: tree.Range) -> tree.Index:
         return tree.Index(*self.declared(name), bounds)
 
-    def on_state(self, _: Span, name: Token, indices: Any, measure: Any, initial: Any, where: Any) -> tree.Trajectory:
+    def on_state(self, _: Span, name: Token, indices: Any, measure: Any, *rest: Any) -> tree.Trajectory:
+        initial, stops, where = rest
         if initial is None:
             remedy = f"write 'state {name}: {measure.text} = 0', or declare it a 'signal' if it has no derivative"
             raise error(self.span(name), f"the state '{name}' has no initial value", remedy)
-        return tree.Trajectory(*self.declared(name), measure, tree.Clauses(indices, where), initial)
+        return tree.Trajectory(*self.declared(name), measure, tree.Clauses(indices, where), initial, stops)
 
     def on_signal(self, _: Span, name: Token, indices: Any, measure: Any, where: Any) -> tree.Trajectory:
         return tree.Trajectory(*self.declared(name), measure, tree.Clauses(indices, where), None)

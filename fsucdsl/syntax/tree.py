@@ -140,11 +140,12 @@ class Index(Declaration):
 
 @dataclass(frozen=True)
 class Trajectory(Declaration):
-    """A `state`, or a `signal`, which has no initial value."""
+    """A `state`, or a `signal`, which has no initial value. `stops` are a state's non-windup limits."""
 
     measure: Name
     clauses: Clauses
     initial: Expression | None
+    stops: Range | None = None
 
 
 @dataclass(frozen=True)

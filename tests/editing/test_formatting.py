@@ -156,3 +156,8 @@ def test_a_bad_file_is_left_alone_and_the_rest_are_formatted(tmp_path, content):
     result = run(tmp_path, tmp_path / "absent.fsuc")
     assert result.exit_code == 2 and "a.fsuc" in result.stderr and "no such file" in result.stderr
     assert ((tmp_path / "a.fsuc").read_bytes(), (tmp_path / "b.fsuc").read_text()) == (content, "var x: MW\n")
+
+
+def test_the_bounds_of_a_state_are_spaced():
+    text = "event E {\n  state x: m = 0 in -inf .. 2 m where true\n}\n"
+    assert formatted(Source("bounds.fsuc", text.replace(" .. ", "..").replace("in -", "in-"))) == text
