@@ -1,5 +1,6 @@
 """Judges a schedule: simulates an event in every period and compares each limit with its bound."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -52,10 +53,15 @@ class EventCheck:
         return bool(self.holds[self.dynamics.enforced].all())
 
 
-def check_event(dynamics: Dynamics, values: Floats, periods: Sequence[int] | None = None) -> EventCheck:
-    """Checks the schedule `values`, one for each column, in some periods (counted from 0) or in all."""
+def check_event(
+    dynamics: Dynamics, values: Floats, periods: Sequence[int] | None = None, deadline: float = math.inf
+) -> EventCheck:
+    """Checks the schedule `values`, one for each column, in some periods (counted from 0) or in all.
+
+    Raises `TimeoutError` soon after `deadline`, which is a reading of `time.monotonic`.
+    """
     limits = dynamics.limits
-    event = Event(dynamics, values, [limit.value * limit.sign for limit in limits])
+    event = Event(dynamics, values, [limit.value * limit.sign for limit in limits], deadline)
     whens = np.array([WHENS.index(limit.when) for limit in limits], dtype=np.int64)
     worst, faults = np.full((len(limits), dynamics.periods), np.nan), [""] * dynamics.periods
     done: dict[bytes, tuple[Floats, str]] = {}

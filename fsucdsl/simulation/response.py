@@ -104,6 +104,7 @@ class _Run:
         """Searches, from the present positions, for a mode that agrees with its own guards and lasts a while."""
         queue, tried = deque([self.positions]), set[bytes]()
         while queue and len(tried) < _MOST_TRIALS + self.allowance:
+            self.system.event.check_deadline()
             if (positions := queue.popleft()).tobytes() in tried:
                 continue
             tried.add(positions.tobytes())
@@ -138,6 +139,7 @@ class _Run:
         stop, states = self._next_breakpoint(), mode.signals[self.system.roles.states]
         self.armed[guards.signal[guards.rows[:, -1] < 0]] = True
         for curve, broken in stretches:
+            self.system.event.check_deadline()
             self.pieces.append(Piece(Curve(curve.breaks + self.time, curve.samples), mode.signals))
             guards.remember(curve)
             self.travel = self.travel + np.ptp(curve.samples[:, ::2] @ states.T, axis=(0, 1))

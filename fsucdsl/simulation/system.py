@@ -1,5 +1,7 @@
 """An event with a schedule put in: one period's expressions as sparse matrices, with a column for each signal."""
 
+import math
+import time
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -45,7 +47,10 @@ class Expressions:
 class Event:
     """What all periods share. `outputs` are the expressions that the caller wants to follow."""
 
-    def __init__(self, dynamics: Dynamics, values: Floats, outputs: Sequence[Linear]) -> None:
+    def __init__(
+        self, dynamics: Dynamics, values: Floats, outputs: Sequence[Linear], deadline: float = math.inf
+    ) -> None:
+        self.deadline = deadline
         signals, never = dynamics.signals, np.zeros(dynamics.periods)
         self.kinds = np.array([signal.kind for signal in signals])
         self.rates = np.flatnonzero(self.of_kind("rate"))
@@ -63,6 +68,10 @@ class Event:
             outputs,
         ]
         self._groups = [Expressions(dynamics, group, values) for group in groups]
+
+    def check_deadline(self) -> None:
+        if time.monotonic() > self.deadline:
+            raise TimeoutError("the check ran out of time")
 
     def of_kind(self, *kinds: str) -> Flags:
         return np.isin(self.kinds, kinds)
