@@ -57,9 +57,10 @@ class Compiled:
         return to_linopy(self._formulation)
 
     def write(self, path: AnyPath) -> None:
-        """Writes an .lp or .mps file."""
-        from fsucdsl.backends.export import write_program
+        """Writes an .lp or .mps file. It replaces no file but an earlier export."""
+        from fsucdsl.backends.export import require_program_file, write_program
 
+        require_program_file(Path(path))
         formulation = self._extended()
         write_program(formulation.program.with_rows(*(lazy.rows() for lazy in formulation.problem.lazy)), Path(path))
 
@@ -133,7 +134,7 @@ def simulate(
     """
     problem = _problem(model)
     if isinstance(schedule, Result):
-        given: Path | Document = schedule.to_dict()
+        given: Path | Document = schedule._document
     else:
         given = {"values": dict(schedule)} if isinstance(schedule, Mapping) else Path(schedule)
     document = simulate_problem(problem, given)

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
+from copy import deepcopy
 from functools import cached_property
 from html import escape
 from os import PathLike
@@ -14,7 +16,8 @@ import numpy as np
 from fsucdsl.binding.labels import PERIOD
 from fsucdsl.results.curves.collect import curves_of
 from fsucdsl.results.document import Document
-from fsucdsl.results.folder import read_curves, read_document, well_formed, write_curves, write_folder
+from fsucdsl.results.folder import read_curves, read_document, well_formed
+from fsucdsl.results.saving import kept_note, require_result_folder, save_run
 from fsucdsl.results.summary import summary
 from fsucdsl.solving.solution import Solution
 
@@ -36,7 +39,7 @@ class Result:
         self.objective: float | None = document["objective"]
         self.bound: float | None = document["bound"]
         self.bound_is_proven: bool = document["bound_is_proven"]
-        self.costs: dict[str, float] = document["costs"]
+        self.costs: dict[str, float] = dict(document["costs"])
 
     @classmethod
     def open(cls, folder: str | PathLike[str]) -> Result:
@@ -94,14 +97,15 @@ class Result:
         return {name: dataset(check) for name, check in self._document["checks"].items()}
 
     def to_dict(self) -> dict[str, Any]:
-        """The content of `result.json`."""
-        return self._document
+        """A copy of the content of `result.json`."""
+        return deepcopy(self._document)
 
     def save(self, folder: str | PathLike[str]) -> None:
-        """Writes the folder that `--out` does."""
-        write_folder(self._document, Path(folder))
-        if curves := self._curves():
-            write_curves(curves, Path(folder))
+        """Writes the folder that `--out` does. It warns if an earlier, secure result is kept there instead."""
+        path = Path(folder)
+        require_result_folder(path, priced=bool(self._document.get("prices")))
+        if save_run(self._document, self._curves, path) != path:
+            warnings.warn(kept_note(path), stacklevel=2)
 
     def figure(self, name: str, *, period: int | None = None, beside: Sequence[Result] = ()) -> Figure:
         """One of the report's figures, as docs/report.md lists them, with any other results `beside` it."""

@@ -12,22 +12,25 @@ from fsucdsl.backends.matrix import Matrix, matrix_of
 from fsucdsl.backends.names import entry_names
 from fsucdsl.base.arrays import Flags, Floats, Ints, ragged
 from fsucdsl.base.errors import Source, Span, error
-from fsucdsl.base.files import replacing
+from fsucdsl.base.files import opens_with, replacing, require_file
 from fsucdsl.binding.labels import Labels
 from fsucdsl.binding.program import Program
 
 Texts = NDArray[Any]
 _LONGEST_LINE, _LONGEST_NUMBER, _TERMS_A_LINE = 500, 28, 4
 _LINES_AT_ONCE = 100_000
+_is_export = opens_with(rb"NAME {10}fsuc\nROWS\n|Minimize\n cost(~\d+)?: [+-] ")
 
 
-def require_format(path: Path) -> None:
+def require_program_file(path: Path) -> None:
+    """Refuses a path that has the wrong suffix, cannot be written, or holds anything but an earlier export."""
     if path.suffix.lower() not in (".lp", ".mps"):
         raise error(Span(Source(str(path))), "this is not the name of an LP or MPS file", "end it in .lp or .mps")
+    require_file(path, _is_export)
 
 
 def write_program(program: Program, path: Path) -> None:
-    require_format(path)
+    require_program_file(path)
     listing = _listing(program)
     with replacing(path) as scratch, scratch.open("w", encoding="ascii", newline="") as file:
         file.writelines(_lp(listing) if path.suffix.lower() == ".lp" else _mps(listing))

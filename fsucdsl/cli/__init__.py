@@ -7,7 +7,8 @@ import io
 import os
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from importlib import import_module
 from typing import Annotated, Any
 
@@ -15,8 +16,12 @@ import typer
 
 from fsucdsl.backends import SOLVER_THREAD
 from fsucdsl.base.errors import ModelError
+from fsucdsl.base.interrupts import treat_sigterm_as_ctrl_c
+from fsucdsl.base.memory import OUT_OF_MEMORY, is_out_of_memory
+from fsucdsl.cli.printing import tell
 
 BAD_INPUT, INTERRUPTED = 2, 130
+_NO_MEMORY = f"fsuc: error: {OUT_OF_MEMORY}"
 _COMMANDS = ("new", "import_", "check", "solve", "compile", "simulate", "sweep", "report", "explain", "fmt", "lsp")
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
@@ -47,17 +52,39 @@ def _import_pint_alone() -> None:
             del sys.modules["dask"]
 
 
+@contextmanager
+def _minding_threads() -> Iterator[None]:
+    """A thread that runs out of memory makes the command end as if it had itself, rather than print a traceback."""
+    usual, starved = threading.excepthook, threading.Event()
+    threading.excepthook = lambda news: starved.set() if is_out_of_memory(news.exc_value) else usual(news)
+    try:
+        yield
+    finally:
+        threading.excepthook = usual
+        if starved.is_set():
+            raise MemoryError
+
+
 def _with_exit_status(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def run(*arguments: Any, **options: Any) -> None:
         try:
-            _import_pint_alone()
-            command(*arguments, **options)
-        except ModelError as failure:
-            print(failure, file=sys.stderr)
-            raise typer.Exit(BAD_INPUT) from None
+            with _minding_threads():
+                _import_pint_alone()
+                command(*arguments, **options)
+            return
         except KeyboardInterrupt:
             raise typer.Exit(INTERRUPTED) from None
+        except Exception as failure:
+            if is_out_of_memory(failure):
+                message = _NO_MEMORY
+            elif isinstance(failure, ModelError):
+                message = str(failure)
+            else:
+                raise
+        # Only here has the failure let go of the memory that its frames held.
+        tell(message)
+        raise typer.Exit(BAD_INPUT)
 
     return run
 
@@ -72,6 +99,9 @@ def main() -> None:
     # Imports make many objects and little garbage. Collecting it eagerly, and again at exit, costs a tenth of a second.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+    treat_sigterm_as_ctrl_c()
+    # Python gives None for a stream that was closed before it started.
+    sys.stdout, sys.stderr = (stream or io.StringIO() for stream in (sys.stdout, sys.stderr))
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

@@ -17,11 +17,11 @@ def compile(
     method: MethodName = "auto",
 ) -> None:
     """Write a model as an LP or MPS file that any solver reads."""
-    from fsucdsl.backends.export import require_format, write_program
+    from fsucdsl.backends.export import require_program_file, write_program
     from fsucdsl.loading import load_problem
     from fsucdsl.reformulation.reformulate import reformulate
 
-    require_format(output)
+    require_program_file(output)
     if method == "cuts":
         message = "the cuts method finds its rows while it solves, so it has no file that stands alone"
         remedy = "use --method table or bigm, or write its last program with 'fsuc solve --export FILE'"

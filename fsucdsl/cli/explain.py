@@ -6,9 +6,17 @@ from typing import Annotated, Literal
 import typer
 
 from fsucdsl.base.errors import Source, Span, error
-from fsucdsl.base.files import write_text
+from fsucdsl.base.files import opens_with, require_file, write_text
 from fsucdsl.cli.options import MethodName, ModelFile, Settings
 from fsucdsl.cli.printing import show
+
+_OPENINGS = (
+    rb"Method: (table|cuts|bigm)\n  Why: ",
+    rb"\S+ .+ \(.+\)\n( +\d+ \| |  Params: )",
+    rb"# The model .*\n\n## .*\n\n(?s:.*)(\n\|---\|---\||\n\$\$\n)",
+    rb"\\documentclass\[a4paper\]\{article\}\n(.*\n){,10}\\newcommand\{\\heading\}\[1\]\{\\par\\penalty0 ",
+)
+_is_explanation = opens_with(b"|".join(_OPENINGS))
 
 
 def explain(
@@ -30,6 +38,8 @@ def explain(
         raise error(Span(Source("--format")), f"{format} typesets the whole model", f"leave out '{name}', or --format")
     if output and output.suffix == ".fsuc":
         raise error(Span(Source("--output")), "an explanation is not a model", "name a .txt, .tex or .md file")
+    if output:
+        require_file(output, _is_explanation)
     problem = load_problem(model, settings or ())
     if format != "text":
         text = (latex.document if format == "latex" else markdown.document)(sheet.sheet_of(problem, model.stem))

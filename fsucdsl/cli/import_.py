@@ -19,10 +19,11 @@ def import_(
     ] = False,
 ) -> None:
     """Write a model from a MATPOWER case, a pglib-uc instance, the RTS-GMLC folder or a PyPSA network."""
-    from fsucdsl.importers.folder import write_case
+    from fsucdsl.importers.folder import require_case_folder, write_case
     from fsucdsl.importers.model_text import TYPES, notes
     from fsucdsl.importers.sources import read_case
 
+    require_case_folder(out)
     case = read_case(source, all_on, start, hours, frequency)
     model = write_case(case, out)
     counts = (f"{len(found)} {kind}" for kind in TYPES if kind != "LineOutage" and (found := case.records[kind]))

@@ -1,5 +1,6 @@
 """`fsuc lsp`"""
 
+import signal
 from importlib.util import find_spec
 from typing import Annotated
 
@@ -17,4 +18,6 @@ def lsp(
         raise error(Span(Source("fsuc lsp")), "the language server needs pygls", "pip install pygls")
     from fsucdsl.editing.server import serve
 
+    # A server has nothing to save, and an orderly end would wait for its input.
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
     serve()

@@ -1,4 +1,4 @@
-"""What commands print: progress on a terminal, and a result with its exit status."""
+"""What commands hand over: progress on a terminal, and a result with its exit status."""
 
 import math
 import sys
@@ -6,13 +6,12 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-import typer
-
 from fsucdsl.backends.solver import Progress
-from fsucdsl.cli.printing import show
+from fsucdsl.cli.printing import show, tell
 from fsucdsl.results.curves.collect import curves_of
 from fsucdsl.results.document import Document
-from fsucdsl.results.folder import json_text, write_curves, write_folder
+from fsucdsl.results.folder import json_text
+from fsucdsl.results.saving import kept_note, save_run
 from fsucdsl.results.summary import summary
 from fsucdsl.solving.solution import Solution
 
@@ -50,12 +49,18 @@ def _updated(shown: Progress, news: Progress) -> Progress:
     return Progress(shown.activity, min(shown.objective, news.objective), bound)
 
 
-def deliver(document: Document, out: Path | None, as_json: bool, solution: Solution | None = None) -> None:
-    """Prints before it saves, so that a folder that cannot be written does not cost the result."""
+def save(document: Document, solution: Solution, out: Path) -> None:
+    if save_run(document, lambda: curves_of(solution), out) != out:
+        tell(kept_note(out))
+
+
+def show_result(document: Document, as_json: bool) -> None:
     unicode = "utf" in (sys.stdout.encoding or "").lower()
-    show(json_text(document).rstrip() if as_json else summary(document) if unicode else summary(document, "#.+"))
-    if out:
-        write_folder(document, out)
-        if solution:
-            write_curves(curves_of(solution), out)
-    raise typer.Exit(130 if document["interrupted"] else 0 if document["secure"] else 1)
+    if as_json:
+        show(json_text(document, ascii_only=not unicode).rstrip())
+    else:
+        show(summary(document) if unicode else summary(document, "#.+"))
+
+
+def exit_status(document: Document) -> int:
+    return 130 if document["interrupted"] else 0 if document["secure"] else 1

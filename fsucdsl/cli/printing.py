@@ -1,7 +1,8 @@
-"""Standard output, whose reader may leave early, as `head` does."""
+"""Standard output and standard error, whose readers may leave early, as `head` does."""
 
 import os
 import sys
+from typing import TextIO
 
 from fsucdsl.base.errors import Source, Span, error
 
@@ -11,9 +12,21 @@ def show(*lines: str) -> None:
     try:
         print(*lines, sep="\n", flush=True)
     except OSError as failure:
-        # Python flushes once more at exit, which would fail again.
-        with open(os.devnull, "wb") as nowhere:
-            os.dup2(nowhere.fileno(), sys.stdout.fileno())
+        _silence(sys.stdout)
         if not isinstance(failure, BrokenPipeError):
             place = Span(Source("standard output"))
             raise error(place, f"cannot write here: {failure.strerror}", "send it elsewhere") from failure
+
+
+def tell(line: str) -> None:
+    """Writes to standard error. The work goes on if that fails."""
+    try:
+        print(line, file=sys.stderr, flush=True)
+    except OSError:
+        _silence(sys.stderr)
+
+
+def _silence(stream: TextIO) -> None:
+    """Python flushes once more at exit, which would fail again."""
+    with open(os.devnull, "wb") as nowhere:
+        os.dup2(nowhere.fileno(), stream.fileno())

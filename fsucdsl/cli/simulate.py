@@ -7,7 +7,7 @@ import typer
 
 from fsucdsl.base.errors import Source, Span, error
 from fsucdsl.cli.options import AsJson, ModelFile, Settings
-from fsucdsl.cli.printing import show
+from fsucdsl.cli.printing import show, tell
 
 
 def simulate(
@@ -22,23 +22,26 @@ def simulate(
     ] = None,
 ) -> None:
     """Check a schedule against a model's events, and against random draws, without solving."""
-    from fsucdsl.cli.output import deliver
+    from fsucdsl.cli.output import exit_status, show_result
     from fsucdsl.loading import load_problem
     from fsucdsl.pipeline import simulate_problem
+    from fsucdsl.results.saving import kept_note
 
     for option, value in (("--seed", seed), ("--shortfall-price", shortfall_price)):
         if samples is None and value is not None:
             raise error(Span(Source(option)), "this has no effect without samples", "add --samples 1000")
     problem = load_problem(model, settings or ())
     document = simulate_problem(problem, schedule)
+    if note := kept_note(schedule):
+        tell(note)
     if samples is None:
-        return deliver(document, None, as_json)
-    from fsucdsl.studies.sampling.draws import sample
-    from fsucdsl.studies.sampling.summary import sampling_summary
+        show_result(document, as_json)
+    else:
+        from fsucdsl.studies.sampling.draws import sample
+        from fsucdsl.studies.sampling.summary import sampling_summary
 
-    sampling = sample(problem, schedule, samples, seed or 0, shortfall_price)
-    try:
-        deliver({**document, "sampling": sampling}, None, as_json)
-    finally:
+        sampling = sample(problem, schedule, samples, seed or 0, shortfall_price)
+        show_result({**document, "sampling": sampling}, as_json)
         if not as_json:
             show(f"\n{sampling_summary(sampling)}")
+    raise typer.Exit(exit_status(document))

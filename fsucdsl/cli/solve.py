@@ -1,13 +1,15 @@
 """`fsuc solve`."""
 
-import sys
+from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
 
-from fsucdsl.base.files import require_folder
+from fsucdsl.base.files import cannot_write
 from fsucdsl.cli.options import AsJson, Gap, MethodName, ModelFile, OutFolder, Settings, SolverName, TimeLimit
+from fsucdsl.cli.printing import tell
 
 
 def solve(
@@ -31,22 +33,18 @@ def solve(
     ] = False,
 ) -> None:
     """Solve a model, check the schedule by simulation, and print a summary."""
-    from fsucdsl.cli.output import deliver, progress_line
+    from fsucdsl.cli.output import exit_status, progress_line, save, show_result
     from fsucdsl.loading import load_problem
     from fsucdsl.pipeline import Options, solve_problem
     from fsucdsl.studies.findings import findings
 
     options = Options(method, gap, time_limit, solver)
-    if out:
-        require_folder(out)
-    if export:
-        from fsucdsl.backends.export import require_format, write_program
-
-        require_format(export)
+    pricing = prices or ("fixed" if out else "none")
+    _require_outputs(out, export, priced=pricing != "none")
     with progress_line() as report:
         budget = options.budget(report)
         if verbose:
-            budget.log = lambda line: print(line, file=sys.stderr, flush=True)
+            budget.log = tell
         problem = load_problem(model, settings or ())
         if window or step:
             from fsucdsl.studies.rolling.roll import solve_rolling
@@ -54,10 +52,35 @@ def solve(
             solution = solve_rolling(problem, options, budget, window, step, out)
         else:
             solution = solve_problem(problem, options, budget)
-        pricing = prices or ("fixed" if out else "none")
-        document = findings(solution, options, budget, None if pricing == "none" else pricing)
-    try:
-        deliver(document, out, as_json, solution)
-    finally:
+        try:
+            document = findings(solution, options, budget, None if pricing == "none" else pricing)
+        except KeyboardInterrupt:
+            solution = replace(solution, interrupted=True)
+            document = findings(solution, options, budget)
+    # The folder, then the export, then the summary. Each is tried even if one before it fails.
+    with ExitStack() as afterwards:
+        afterwards.callback(show_result, document, as_json)
         if export:
-            write_program(solution.master or solution.formulation.program, export)
+            from fsucdsl.backends.export import write_program
+
+            afterwards.callback(write_program, solution.master or solution.formulation.program, export)
+        if out:
+            save(document, solution, out)
+        if out and (window or step) and solution.schedule and not solution.interrupted:
+            from fsucdsl.studies.rolling.checkpoint import remove_checkpoint
+
+            remove_checkpoint(out)
+    raise typer.Exit(exit_status(document))
+
+
+def _require_outputs(out: Path | None, export: Path | None, priced: bool) -> None:
+    if out:
+        from fsucdsl.results.saving import require_result_folder
+
+        require_result_folder(out, priced=priced)
+    if export:
+        from fsucdsl.backends.export import require_program_file
+
+        require_program_file(export)
+    if out and export and out.resolve().is_relative_to(export.resolve()):
+        raise cannot_write(export, "--out makes a folder of this name")

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from fsucdsl.cli.options import Gap, MethodName, ModelFile, Settings, SolverName, TimeLimit
-from fsucdsl.cli.printing import show
+from fsucdsl.cli.printing import show, tell
 
 if TYPE_CHECKING:
     from fsucdsl.studies.sweep.run import Run, Sweep
@@ -36,17 +36,18 @@ def sweep(
     from fsucdsl.backends.solver import Budget
     from fsucdsl.pipeline import Options
     from fsucdsl.studies.sweep.grid import scenarios_of
-    from fsucdsl.studies.sweep.run import SUMMARY_FILE, Sweep, planned
+    from fsucdsl.studies.sweep.run import SUMMARY_FILE, Sweep, planned, require_sweep_folder
 
     options = Options(method, gap, time_limit, solver)
     grid = scenarios_of(vary or (), scenarios, settings or ())
+    require_sweep_folder(out, grid)
     if scheduler is None:
         solver_named(solver, Budget())
     study = Sweep(planned(model, grid, settings or (), options), out)
     if kept := sum(run.answered for run in study.runs):
-        print(f"Resuming: {kept} of {len(grid)} runs are done.", file=sys.stderr)
+        tell(f"Resuming: {kept} of {len(grid)} runs are done.")
     for run in (run for run in study.runs if run.status == "error"):
-        print(_line(run), file=sys.stderr)
+        tell(_line(run))
     try:
         if study.pending:
             _work(study, scheduler, workers)
@@ -63,12 +64,12 @@ def _work(study: "Sweep", scheduler: str | None, workers: int | None) -> None:
     def report(room: int) -> None:
         nonlocal idle
         if scheduler and not room and not idle:
-            print("The cluster has no workers. Waiting for one.", file=sys.stderr)
+            tell("The cluster has no workers. Waiting for one.")
         idle = not room
 
     with _bar(done, total) as advance, closing(study.work(scheduler, workers, report)) as finished:
         for count, run in enumerate(finished, done + 1):
-            print(f"[{count}/{total}] {_line(run)}", file=sys.stderr, flush=True)
+            tell(f"[{count}/{total}] {_line(run)}")
             advance()
 
 

@@ -1,49 +1,27 @@
 """Checks an imported model, and puts it on disk whole or not at all."""
 
-import os
-import shutil
-from collections.abc import Mapping
 from pathlib import Path
 
-from fsucdsl.base.errors import Diagnostic, ModelError, Source, Span, error, listing
+from fsucdsl.base.errors import Diagnostic, ModelError
+from fsucdsl.base.swap import replacing_files, require_unused
 from fsucdsl.importers.case import Case
 from fsucdsl.importers.model_text import MODEL, TYPES, files_of
 from fsucdsl.loading import load_problem
 
 
+def require_case_folder(out: Path) -> None:
+    """As much as can be refused before the case is read, which decides what tables it has."""
+    require_unused(out, [MODEL])
+
+
 def write_case(case: Case, out: Path) -> Path:
-    files, place = files_of(case), Span(Source(str(out)))
-    if taken := [name for name in reversed(files) if os.path.lexists(out / name)]:
-        raise error(place, f"this folder already has {listing(taken)}", "choose another folder, or delete those files")
-    if os.path.lexists(out) and not os.path.isdir(out):
-        raise error(place, "this is not a folder", "choose another path")
-    exists = os.path.isdir(out)
-    scratch = (out if exists else out.parent) / f".import.{os.getpid()}.partial"
-    try:
-        scratch.mkdir(parents=True)
+    files = files_of(case)
+    require_unused(out, reversed(files))
+    with replacing_files(out) as staged:
         for name, text in files.items():
-            (scratch / name).write_text(text, encoding="utf-8", newline="")
-        _check(case, scratch)
-        if exists:
-            _move_in(files, scratch, out)
-        else:
-            scratch.rename(out)
-    except OSError as failure:
-        raise error(place, f"cannot write here: {failure.strerror}", "choose another path") from failure
-    finally:
-        shutil.rmtree(scratch, ignore_errors=True)
+            (staged / name).write_text(text, encoding="utf-8", newline="")
+        _check(case, staged)
     return out / MODEL
-
-
-def _move_in(files: Mapping[str, str], scratch: Path, out: Path) -> None:
-    try:
-        for name in files:
-            (scratch / name).rename(out / name)
-    except BaseException:
-        for name in files:
-            if not (scratch / name).exists():
-                (out / name).unlink(missing_ok=True)
-        raise
 
 
 def _check(case: Case, folder: Path) -> None:

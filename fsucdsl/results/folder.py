@@ -1,38 +1,28 @@
-"""Result folders: `result.json`, the same figures as tidy tables, and `curves.json`."""
+"""The JSON files of a result folder, and how to read them. `saving.py` writes the folder."""
 
 import hashlib
 import json
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from fsucdsl.base import limits
 from fsucdsl.base.errors import Source, Span, error
-from fsucdsl.base.files import write_text
 from fsucdsl.reading.text import decode, read_bytes
-from fsucdsl.reading.writing import csv_text
 from fsucdsl.results.curves.collect import CURVES_FORMAT
-from fsucdsl.results.document import FORMAT, Document, entries
+from fsucdsl.results.document import FORMAT, Document
 
-RESULT_FILE, VALUES_FILE = "result.json", "values.csv"
-VALUE_COLUMNS = ("variable", "instance", "index", "period", "value", "unit")
+RESULT_FILE = "result.json"
 CURVES_FILE = "curves.json"
 PRICE_KINDS = {"pools": "pool", "limits": "limit", "constraints": "constraint"}
-_CHECK_SERIES = ("limit", "compiled", "simulated", "holds", "enforced")
-_COLUMNS = {
-    VALUES_FILE: VALUE_COLUMNS,
-    "checks.csv": ("check", "period", *_CHECK_SERIES, "unit"),
-    "costs.csv": ("cost", "value", "unit"),
-    "prices.csv": ("kind", "name", "instance", "index", "period", "price", "unit", "how"),
-}
 
 
-def json_text(document: Document) -> str:
+def json_text(document: Document, ascii_only: bool = False) -> str:
     """A line for each key of the first two levels: readable, yet not a line for every number."""
 
     def dump(value: object) -> str:
-        return json.dumps(value, ensure_ascii=False, allow_nan=False)
+        return json.dumps(value, ensure_ascii=ascii_only, allow_nan=False)
 
     def spread(value: object) -> str:
         if not isinstance(value, dict) or not value:
@@ -42,71 +32,18 @@ def json_text(document: Document) -> str:
     return "{\n" + ",\n".join(f"  {dump(key)}: {spread(value)}" for key, value in document.items()) + "\n}\n"
 
 
-def write_folder(document: Document, folder: Path) -> None:
-    """`result.json` goes last, so a folder that has a new one is complete."""
-    checks = (
-        (name, period, *row, check["unit"])
-        for name, check in document["checks"].items()
-        for period, row in enumerate(zip(*(check[key] for key in _CHECK_SERIES), strict=True), 1)
-    )
-    costs = ((name, value, document["currency"]) for name, value in document["costs"].items())
-    rows: dict[str, Iterable[Sequence[object]]]
-    rows = {VALUES_FILE: value_rows(document), "checks.csv": checks, "costs.csv": costs}
-    rows |= {"prices.csv": _price_rows(document["prices"])} if document.get("prices") else {}
-    tables = {name: csv_text(_COLUMNS[name], own) for name, own in rows.items()}
-    result = json_text({**document, "values_digest": digest(tables[VALUES_FILE])})
-    clear_folder(folder)
-    for name, text in (*tables.items(), (RESULT_FILE, result)):
-        write_text(folder / name, text)
+def digest(pieces: Iterable[str]) -> str:
+    """Of the text that the pieces make together."""
+    whole = hashlib.sha256()
+    for piece in pieces:
+        whole.update(piece.encode(errors="backslashreplace"))
+    return whole.hexdigest()[:16]
 
 
-def write_curves(curves: Document, folder: Path) -> None:
-    """For a folder that has its result. With no event, there is no file."""
-    if curves["events"]:
-        write_text(folder / CURVES_FILE, json.dumps(curves, ensure_ascii=False, allow_nan=False, separators=(",", ":")))
-
-
-def clear_folder(folder: Path, *also: str) -> None:
-    """Removes an earlier result. A table with other columns is the user's own, as a `prices.csv` may well be."""
-    ours = [name for name, columns in _COLUMNS.items() if _starts_with(folder / name, csv_text(columns, ()))]
-    for name in (*also, RESULT_FILE, CURVES_FILE, *ours):
-        try:
-            (folder / name).unlink()
-        except (FileNotFoundError, NotADirectoryError):
-            continue
-        except OSError as failure:
-            place = Span(Source(str(folder / name)))
-            raise error(place, f"cannot write here: {failure.strerror}", "choose another path") from failure
-
-
-def _starts_with(path: Path, header: str) -> bool:
-    with suppress(OSError):
-        if path.is_file():
-            with path.open("rb") as file:
-                return file.read(len(header) - 1) == header.encode()[:-1]
-    return False
-
-
-def _price_rows(prices: Document) -> Iterator[tuple[object, ...]]:
-    for group, kind in PRICE_KINDS.items():
-        for name, price in prices[group].items():
-            for keys, period, value in entries(price["values"]):
-                yield kind, name, *split_keys(keys), period, value, price["unit"], prices["how"]
-
-
-def value_rows(document: Document) -> Iterator[tuple[str, str, str, int | None, float, str]]:
-    for name, content in document["values"].items():
-        unit = document.get("variables", {}).get(name, {}).get("unit", "")
-        for keys, period, value in entries(content):
-            yield name, *split_keys(keys), period, value, unit
-
-
-def split_keys(keys: tuple[str, ...]) -> tuple[str, str]:
-    return (keys[0] if keys else ""), "/".join(keys[1:])
-
-
-def digest(text: str) -> str:
-    return hashlib.sha256(text.encode()).hexdigest()[:16]
+def digest_of_file(path: Path) -> str:
+    """Of its text, whichever line ends it has."""
+    with path.open(encoding="utf-8", errors="replace") as file:
+        return digest(file)
 
 
 def read_document(path: Path) -> Document:

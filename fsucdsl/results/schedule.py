@@ -13,17 +13,9 @@ from fsucdsl.base.units import ONE, parse_unit
 from fsucdsl.binding.labels import PERIOD
 from fsucdsl.binding.program import Columns, Program
 from fsucdsl.reading.tables import read_table
-from fsucdsl.reading.writing import csv_text
 from fsucdsl.results.document import Document
-from fsucdsl.results.folder import (
-    RESULT_FILE,
-    VALUE_COLUMNS,
-    VALUES_FILE,
-    digest,
-    read_document,
-    split_keys,
-    value_rows,
-)
+from fsucdsl.results.folder import RESULT_FILE, digest, digest_of_file, read_document
+from fsucdsl.results.tables import VALUES, split_keys, value_rows
 
 _Key = tuple[str, str, int | None]
 
@@ -41,16 +33,16 @@ def read_entries(path: Path) -> list[Entry]:
     """A folder's schedule is in whichever of its two files was edited."""
     if not path.is_dir():
         return _from_json(path) if path.suffix.lower() == ".json" or not path.suffix else _from_table(path)
-    result, table = path / RESULT_FILE, path / VALUES_FILE
+    result, table = path / RESULT_FILE, path / VALUES.name
     if not table.exists() or not result.exists():
         return _from_table(table) if table.exists() else _from_json(result)
     document = read_document(result)
     written = document.get("values_digest")
-    if written is None or digest(table.read_text(encoding="utf-8", errors="replace")) == written:
+    if written is None or digest_of_file(table) == written:
         return entries_of(document, str(result))
-    if digest(csv_text(VALUE_COLUMNS, value_rows(document))) == written:
+    if digest(VALUES.text(document)) == written:
         return _from_table(table)
-    raise error(Span(Source(str(path))), f"both {RESULT_FILE} and {VALUES_FILE} were edited", "give the path of one")
+    raise error(Span(Source(str(path))), f"both {RESULT_FILE} and {VALUES.name} were edited", "give the path of one")
 
 
 def _from_json(path: Path) -> list[Entry]:
@@ -67,10 +59,10 @@ def entries_of(document: Document, name: str) -> list[Entry]:
 
 def _from_table(path: Path) -> list[Entry]:
     table = read_table(path, Span(Source(str(path))))
-    variable, instance, index, period, value, unit = (table.column(name) for name in VALUE_COLUMNS)
+    variable, instance, index, period, value, unit = (table.column(name) for name in VALUES.columns)
     known = {column.key for column in (variable, instance, index, period, value, unit) if column}
     if variable is None or value is None or len(known) < len(table.columns):
-        remedy = f"its columns are {', '.join(VALUE_COLUMNS)}; only 'variable' and 'value' must be there"
+        remedy = f"its columns are {', '.join(VALUES.columns)}; only 'variable' and 'value' must be there"
         raise error(table.span(None, table.columns[0]), "these are not the columns of a schedule", remedy)
     instances, indices, units = (column.cells if column else ("",) * len(table) for column in (instance, index, unit))
     periods = table.numbers(period, ONE) if period else np.full(len(table), np.nan)

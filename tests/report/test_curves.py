@@ -88,9 +88,9 @@ def test_prices_are_a_tidy_table(tmp_path):
 
 def test_nothing_of_an_earlier_run_is_left_but_the_users_own_files_are(tmp_path):
     saved(SETTLING, tmp_path, prices=PRICES)
-    infeasible = result_of(SETTLING.replace("2 m", "0.2 m"))
-    infeasible.save(tmp_path)
+    unpriced = result_of("var x: MW in 0 .. 1 MW")
+    unpriced.save(tmp_path)
     assert {path.name for path in tmp_path.iterdir()} == {"result.json", "values.csv", "checks.csv", "costs.csv"}
     (tmp_path / "prices.csv").write_text("hour,gas\n1,30\n")
-    infeasible.save(tmp_path)
+    unpriced.save(tmp_path)
     assert (tmp_path / "prices.csv").read_text() == "hour,gas\n1,30\n"

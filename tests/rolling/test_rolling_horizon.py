@@ -190,7 +190,6 @@ def test_a_run_resumes_after_ctrl_c(write, tmp_path):
     resumed = rolled(path, "3", out=tmp_path, report=heard.append)
     assert {news.activity[:8] for news in heard if news.activity.startswith("window")} == {"window 3", "window 4"}
     assert resumed["values"] == rolled(path, "3")["values"]
-    assert not (tmp_path / "checkpoint.npz").exists()
 
 
 def test_a_run_resumes_after_its_process_dies(write, tmp_path):
@@ -203,6 +202,7 @@ def test_a_run_resumes_after_its_process_dies(write, tmp_path):
     )
     assert subprocess.run([sys.executable, "-c", script, path, tmp_path], check=False).returncode == 9
     assert "Resumed after window 2." in fsuc("solve", path, "--window", "3 h", "--out", tmp_path).stdout
+    assert not (tmp_path / "checkpoint.npz").exists()
 
 
 @pytest.mark.parametrize(

@@ -11,10 +11,12 @@ import numpy as np
 
 from fsucdsl.base.arrays import Floats
 from fsucdsl.base.errors import Span
-from fsucdsl.base.files import replacing
+from fsucdsl.base.files import opens_with, replacing, require_file
 from fsucdsl.studies.rolling.timeline import Timeline
 
 CHECKPOINT_FILE = "checkpoint.npz"
+# A zip archive whose first member is our key, which is a text of 64 characters.
+_is_checkpoint = opens_with(rb"(?s)PK\x03\x04.{26}key\.npy.{,60}'descr': '[<>]U64'")
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +32,8 @@ class Checkpoint:
 
     def __init__(self, folder: Path | None, timeline: Timeline, settings: object) -> None:
         self.path = folder / CHECKPOINT_FILE if folder else None
+        if self.path:
+            require_file(self.path, _is_checkpoint)
         self.width = timeline.program.width
         self.key = _fingerprint(timeline, settings) if folder else ""
 
@@ -47,13 +51,16 @@ class Checkpoint:
 
     def write(self, done: Done) -> None:
         if self.path:
+            require_file(self.path, _is_checkpoint)
             with replacing(self.path) as scratch:
                 np.savez(scratch, key=self.key, values=done.values, methods=np.array(done.methods))
 
-    def remove(self) -> None:
-        if self.path:
-            with suppress(OSError):
-                self.path.unlink()
+
+def remove_checkpoint(folder: Path) -> None:
+    """For when the windows are of no more use, as once the result that they make is saved."""
+    if _is_checkpoint(folder / CHECKPOINT_FILE):
+        with suppress(OSError):
+            (folder / CHECKPOINT_FILE).unlink()
 
 
 def _fingerprint(timeline: Timeline, settings: object) -> str:

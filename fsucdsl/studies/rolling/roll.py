@@ -21,7 +21,7 @@ from fsucdsl.reformulation.reformulate import reformulate
 from fsucdsl.semantics.model import Horizon
 from fsucdsl.solving.solution import Solution, Status, checked
 from fsucdsl.studies.quantities import read_quantity
-from fsucdsl.studies.rolling.checkpoint import Checkpoint, Done
+from fsucdsl.studies.rolling.checkpoint import Checkpoint, Done, remove_checkpoint
 from fsucdsl.studies.rolling.timeline import Timeline, timeline_of
 from fsucdsl.studies.rolling.window import Window
 
@@ -53,7 +53,10 @@ class Plan:
 def solve_rolling(
     problem: Problem, options: Options, budget: Budget, window: str | None, step: str | None, out: Path | None
 ) -> Solution:
-    """`window` and `step` are counts of periods or durations. With `out`, finished windows are kept in that folder."""
+    """`window` and `step` are counts of periods or durations.
+
+    With `out`, finished windows are kept in that folder. The caller removes them once it has saved the result.
+    """
     return _Run(problem, _plan(problem.model.horizon, window, step), options, budget, out).solve()
 
 
@@ -148,7 +151,8 @@ class _Run:
         plan, values, methods = self.plan, self.timeline.program.completed(self.done.values), Counter(self.done.methods)
         method = methods.most_common(1)[0][0]
         if broken := list(_broken(self.timeline, values)):
-            self.checkpoint.remove()
+            if self.checkpoint.path:
+                remove_checkpoint(self.checkpoint.path.parent)
             return self._solution("no_solution", broken, method)
         schedule = checked(
             self.whole, np.pad(values, (0, self.whole.program.width - len(values)), constant_values=np.nan)
@@ -161,8 +165,6 @@ class _Run:
             notes.append(f"Windows by method: {', '.join(f'{name} {count}' for name, count in methods.items())}.")
         if self.cut_short:
             notes.append(f"{self.cut_short} of the windows stopped before reaching the gap.")
-        if not self.budget.interrupted:
-            self.checkpoint.remove()
         solution = self._solution("feasible", notes, method)
         return replace(solution, schedule=schedule, first_secure=solution.seconds if schedule.secure else None)
 

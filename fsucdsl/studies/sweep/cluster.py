@@ -17,6 +17,7 @@ from dask.system import CPU_COUNT
 from dask.utils import parse_timedelta
 
 from fsucdsl.base.errors import Source, Span, error
+from fsucdsl.base.interrupts import deferring_interrupts
 from fsucdsl.studies.sweep.job import Answer, Job, answer
 
 _LOOPBACK = "127.0.0.1"
@@ -42,7 +43,7 @@ def connected(scheduler: str | None, workers: int | None, jobs: int) -> Iterator
             log.setLevel(logging.CRITICAL)
         if scheduler is None:
             stack.enter_context(dask.config.set(_LOCAL_SETTINGS))
-            with _holding_interrupts():
+            with deferring_interrupts(), _holding_interrupts():
                 cluster = stack.enter_context(_local_cluster(min(workers or CPU_COUNT, jobs)))
         try:
             client = _Client(cluster if scheduler is None else scheduler, set_as_default=False, timeout=_patience())

@@ -19,6 +19,7 @@ import numpy as np
 
 from fsucdsl.backends.solver import Progress
 from fsucdsl.base.errors import ModelError, Source, Span
+from fsucdsl.base.memory import OUT_OF_MEMORY
 from fsucdsl.binding.bind import bind
 from fsucdsl.binding.problem import Problem
 from fsucdsl.loading import allow_deep_models
@@ -79,6 +80,8 @@ def answer(job: Job, abandoned: Callable[[], bool]) -> Answer:
         return Answer(error="the run was interrupted") if budget.interrupted else Answer(document, curves_of(solution))
     except ModelError as failure:
         return Answer(error=one_line(failure))
+    except MemoryError:
+        return Answer(error=OUT_OF_MEMORY)
 
 
 def one_line(failure: ModelError) -> str:

@@ -1,22 +1,28 @@
 """Many solves of one model, each with its result folder, and a summary that is kept current."""
 
+import os
 import random
+import re
 import time
 from collections.abc import Callable, Generator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 from fsucdsl.base.errors import ModelError
-from fsucdsl.base.files import write_text
+from fsucdsl.base.files import opening, require_file, write_text
+from fsucdsl.base.interrupts import deferring_interrupts
 from fsucdsl.pipeline import Options
 from fsucdsl.reading.writing import csv_text
 from fsucdsl.results.document import Document
-from fsucdsl.results.folder import clear_folder, digest, json_text, read_document, write_curves, write_folder
+from fsucdsl.results.folder import digest, json_text, read_document
+from fsucdsl.results.saving import LAST_ATTEMPT, STAMP_FILE, require_result_folder, save_result
 from fsucdsl.results.summary import worst_limits
 from fsucdsl.studies.sweep.grid import Scenario
 from fsucdsl.studies.sweep.job import Answer, Job, job_of, one_line
 
-SUMMARY_FILE, _STAMP_FILE = "summary.csv", "sweep.key"
+SUMMARY_FILE = "summary.csv"
 _ANSWERS = ("optimal", "feasible", "infeasible")
 _PROBES = 30
 _SHARE_FOR_SUMMARY = 0.1
@@ -38,6 +44,20 @@ class Run:
     @property
     def answered(self) -> bool:
         return self.status in _ANSWERS
+
+
+def require_sweep_folder(folder: Path, scenarios: Sequence[Scenario]) -> None:
+    """Refuses, before any run, a folder in which the summary or some run's result cannot be saved."""
+    require_file(folder / SUMMARY_FILE, _is_summary)
+    for scenario in scenarios:
+        if os.path.lexists(folder / scenario.folder):
+            require_result_folder(folder / scenario.folder, priced=True, stamped=True)
+
+
+def _is_summary(path: Path) -> bool:
+    """By its columns, whichever separator a spreadsheet has since given it."""
+    words = re.findall(r"\w+", opening(path).partition(b"\n")[0].decode(errors="replace"))
+    return set(_FIRST) <= set(words) and tuple(words[-len(_LAST) :]) == _LAST
 
 
 def planned(model: Path, scenarios: Sequence[Scenario], settings: Sequence[str], options: Options) -> list[Run]:
@@ -71,10 +91,8 @@ class Sweep:
         self.runs, self.folder = runs, folder
         self._unwritten, self._not_before = True, 0.0
         for run in runs:
-            if run.job is None:
-                self._keep(run, Answer(error=str(run.outcome["error"])))
-            elif document := self._stored(run, run.job):
-                run.outcome = _outcome(run, document)
+            if run.job:
+                run.outcome = self._stored(run, run.job) or run.outcome
         self.write_summary()
 
     @property
@@ -121,38 +139,37 @@ class Sweep:
         if time.monotonic() >= self._not_before:
             self.write_summary()
 
-    def _stored(self, run: Run, job: Job) -> Document | None:
-        folder = self.folder / run.scenario.folder
-        try:
-            stamp, document = (folder / _STAMP_FILE).read_bytes(), read_document(folder)
-            return document if stamp == _stamp(job, document).encode() and document["status"] in _ANSWERS else None
-        except (OSError, ValueError, ModelError):
-            return None
+    def _stored(self, run: Run, job: Job) -> dict[str, object] | None:
+        """The outcome of this very job, if the run's folder holds one that is an answer."""
+        for folder in (self.folder / run.scenario.folder / name for name in ("", LAST_ATTEMPT)):
+            with suppress(OSError, ValueError, ModelError):
+                stamp, document = (folder / STAMP_FILE).read_bytes(), read_document(folder)
+                if stamp == _stamp(job, document).encode() and document["status"] in _ANSWERS:
+                    return _outcome(document, folder.relative_to(self.folder))
+        return None
 
     def _keep(self, run: Run, found: Answer) -> None:
-        """The stamp goes last, so a run that has one is complete."""
-        folder = self.folder / run.scenario.folder
+        """A run that ends in an error leaves its folder as it was."""
+        if not (run.job and found.document):
+            run.outcome = {"status": "error", "error": " ".join(found.error.split())}
+            return
         try:
-            clear_folder(folder, _STAMP_FILE)
-            if run.job and found.document and found.curves:
-                write_folder(found.document, folder)
-                write_curves(found.curves, folder)
-                write_text(folder / _STAMP_FILE, _stamp(run.job, read_document(folder)))
-                run.outcome = _outcome(run, found.document)
-            else:
-                run.outcome = {"status": "error", "error": " ".join(found.error.split())}
+            with deferring_interrupts():
+                stamp = partial(_stamp, run.job)
+                folder = save_result(found.document, found.curves, self.folder / run.scenario.folder, stamp)
+                run.outcome = _outcome(found.document, folder.relative_to(self.folder))
         except ModelError as failure:
             run.outcome = {"status": "error", "error": one_line(failure)}
 
 
 def _stamp(job: Job, document: Document) -> str:
     """Ties a job to its result, which may since have been edited or replaced."""
-    return f"{job.key} {digest(json_text(document))}\n"
+    return f"{job.key} {digest([json_text(document)])}\n"
 
 
-def _outcome(run: Run, document: Document) -> dict[str, object]:
+def _outcome(document: Document, folder: Path) -> dict[str, object]:
     limits = {
         worst.rule + f" [{worst.unit}]" * (worst.unit != "1"): worst.simulated for worst in worst_limits(document)
     }
     plain = {key: document[key] for key in (*_FIRST, "bound", "seconds")}
-    return {**plain, **limits, "folder": run.scenario.folder}
+    return {**plain, **limits, "folder": folder.as_posix()}
