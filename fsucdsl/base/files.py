@@ -63,7 +63,7 @@ def require_folder(folder: Path) -> None:
     nearest = next((path for path in (folder, *folder.parents) if os.path.lexists(path)), folder)
     if not os.path.isdir(nearest):
         what = "a file" if os.path.exists(nearest) else "a broken link"
-        raise cannot_write(folder, f"'{nearest}' is {what}", "name a folder")
+        raise cannot_write(folder, f"'{nearest}' is {what}, not a folder", "name a folder")
     if not os.access(nearest, os.W_OK | os.X_OK):
         raise cannot_write(folder, f"'{nearest}' is read-only")
     # Permissions do not show a full disk, a quota or a file system that takes no files.

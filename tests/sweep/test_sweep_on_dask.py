@@ -103,7 +103,7 @@ def test_a_failed_run_or_a_killed_worker_costs_no_other_result(cluster, sweep, t
     assert not all(map(psutil.pid_exists, before))
     rows = summary_of(tmp_path / "out", "status", "objective", "error")
     assert [row[1] for row in rows] == ["280", "", "20", "", "", "60"]
-    for row, words in ((1, "its worker died"), (3, "MemoryError: no room"), (4, "set load=2 Hz")):
+    for row, words in ((1, "its worker died"), (3, "out of memory"), (4, "set load=2 Hz")):
         assert rows[row][0] == "error" and words in rows[row][2]
 
 
