@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from fsucdsl.base.arrays import Flags, Floats
-from fsucdsl.binding.dynamics import Signal
+from fsucdsl.binding.dynamics import OBSERVERS, Signal
 from fsucdsl.binding.linear import NO_COLUMN
 from fsucdsl.discretisation.bernstein import BACKWARD_EULER
 from fsucdsl.discretisation.segment import Cases
+from fsucdsl.discretisation.support import UNDETERMINED
 from fsucdsl.discretisation.system import System
 
 
@@ -18,7 +19,7 @@ class BandStart:
 
     It is `exact` with one band, and nothing else moving inside it, for a trajectory that leaves the band that way and
     for good. Otherwise the clock starts at the widest band with everything else still at rest, which delays the earlier
-    responses.
+    responses. Nor is it exact for an event with a duration, whose end comes late by the time spent inside the band.
     """
 
     states: Floats
@@ -28,8 +29,9 @@ class BandStart:
 
 def obstacle(system: System) -> Signal | None:
     """A signal that keeps the system from being linear once its dead bands are crossed."""
-    for signal in (system.dynamics.signals[number] for number in (*system.elements, *system.observers)):
-        if signal.trigger is not None or signal.kind in ("delay", "integral"):
+    undetermined = system.dynamics.numbers(*UNDETERMINED)
+    for signal in (system.dynamics.signals[number] for number in (*undetermined, *system.elements, *system.observers)):
+        if signal.trigger is not None or signal.kind in (*UNDETERMINED, *OBSERVERS):
             return signal
         if signal.kind in ("hinge", "jump"):
             argument = signal.inputs[0]
@@ -51,7 +53,8 @@ def band_start(system: System, typical: Floats) -> BandStart:
     widest = np.where(np.isnan(edges), 0.0, edges).max(axis=1, initial=0.0)
     one_band = (np.isnan(edges) | np.isclose(edges, widest[:, None])).all()
     banded = np.flatnonzero(widest.any(axis=0)).tolist()
-    exact = bool(one_band) and (not banded or (len(banded) == 1 and _moves_alone(system, banded[0])))
+    may_start_late = len(banded) == 1 and _moves_alone(system, banded[0]) and not system.longest_duration
+    exact = bool(one_band) and (not banded or may_start_late)
     return BandStart(widest * heading, np.count_nonzero(outward > 0, axis=2) > 0, exact)
 
 

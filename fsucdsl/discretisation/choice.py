@@ -1,10 +1,12 @@
 """Chooses how to discretise an event where the model leaves that open."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
+from fsucdsl.base import limits
 from fsucdsl.base.arrays import Flags, Floats, Ints
 from fsucdsl.binding.program import Program
 from fsucdsl.discretisation.band import BandStart, band_start, obstacle
@@ -18,6 +20,8 @@ _PAPER_DEGREE, _PAPER_SUBDIVISIONS = 3, 1
 _LOOSEST, _LOWEST = 4e-4, -2e-5
 _PROBES = 64
 _JUMP = 1e-7  # s
+# Segments that add up to a duration may fall short of it by this share.
+_ROUNDING = 1e-10
 
 
 def feature_box(system: System, program: Program) -> tuple[Floats, Floats]:
@@ -54,7 +58,13 @@ def _as_written(system: System, band: BandStart | None) -> Discretisation:
     mesh = system.dynamics.mesh
     scheme = FORWARD_EULER if mesh.scheme == "euler" else bernstein(mesh.degree or _PAPER_DEGREE)
     subdivisions = _PAPER_SUBDIVISIONS if mesh.subdivisions is None else mesh.subdivisions
-    return Discretisation(scheme, mesh.segments, subdivisions, band, "it is kept as written in 'discretize'")
+    assert mesh.segments is not None
+    segments, reason = mesh.segments, "it is kept as written in 'discretize'"
+    if (short := system.longest_duration * (1 - _ROUNDING) - sum(segments)) > 0:
+        length = max(segments[-1], short / limits.SEGMENTS)
+        segments += (length,) * math.ceil(short / length)
+        reason += ", and its last segment is repeated up to the event's duration"
+    return Discretisation(scheme, segments, subdivisions, band, reason)
 
 
 def common_mesh(system: System, band: BandStart, periods: Ints, features: Floats, degree: int) -> Discretisation:
@@ -74,6 +84,7 @@ def common_mesh(system: System, band: BandStart, periods: Ints, features: Floats
     holds_peak = (tops >= truth[splines.case]) & inner[splines.case]
     ends = (splines.start + splines.length)[holds_peak.any(axis=1)]
     window = 1.2 * ends.max() if len(ends) else float(np.median(splines.length)) if len(splines.length) else 1.0
+    window = system.longest_duration if system.ends.all() else max(window, system.longest_duration)
     size = size_until(splines, slice(None), holds_peak, truth)
     scheme = bernstein(mesh.degree or degree)
     for segments in _graded(window, splines.length[splines.start == 0].min(initial=window)):

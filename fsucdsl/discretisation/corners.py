@@ -12,8 +12,9 @@ import numpy as np
 from fsucdsl.base.arrays import Floats, Ints
 from fsucdsl.binding.dynamics import Dynamics, Equation
 from fsucdsl.binding.linear import NO_COLUMN, Linear
-from fsucdsl.binding.structure import keeping, substituted
+from fsucdsl.binding.structure import keeping, reach, substituted
 from fsucdsl.discretisation.factoring import Filter, filters
+from fsucdsl.discretisation.support import UNDETERMINED
 
 _FEW = 14
 # A corner counts as early up to this share of the tightest limit on its state.
@@ -44,7 +45,10 @@ def _early_corners(dynamics: Dynamics) -> list[dict[int, float]]:
             bounds = np.abs((limit.bound.constant - limit.value.constant)[limit.active] / found[1])
             tightest[found[0]] = bounds.min(initial=tightest.get(found[0], np.inf))
     groups: dict[tuple[int, float], dict[int, float]] = defaultdict(dict)
-    for number in dynamics.numbers("hinge"):
+    undetermined = dynamics.numbers(*UNDETERMINED)
+    bodies = (equation.body for equation in dynamics.equations if equation.owner >= 0)
+    kept = reach(dynamics, (body for body in bodies if undetermined and np.isin(body.signal, undetermined).any()))
+    for number in (number for number in dynamics.numbers("hinge") if number not in kept):
         (argument,) = dynamics.signals[number].inputs
         if (found := _of_one_signal(argument)) and np.ptp(argument.constant) == 0:
             corner = -argument.constant[0] / abs(found[1])

@@ -14,6 +14,7 @@ from fsucdsl.base.arrays import Flags, Floats, Ints
 from fsucdsl.binding.dynamics import UNKNOWNS, Dynamics, Equation
 from fsucdsl.binding.linear import NO_COLUMN, Linear
 from fsucdsl.binding.structure import keeping, rewritten
+from fsucdsl.discretisation.support import UNDETERMINED
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +35,10 @@ def filters(dynamics: Dynamics) -> Iterator[Filter]:
         signals[dynamics.signals[number].owner].append(number)
     for equation in dynamics.equations:
         equations[equation.owner].append(equation)
+    undetermined = dynamics.numbers(*UNDETERMINED)
     for owner, own in signals.items():
+        if undetermined and any(np.isin(equation.body.signal, undetermined).any() for equation in equations[owner]):
+            continue
         found = Filter(own, equations[owner])
         square = len(found.equations) == sum(dynamics.signals[number].kind != "rate" for number in own)
         bodies = [equation.body for equation in found.equations]

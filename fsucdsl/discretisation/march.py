@@ -7,7 +7,7 @@ import numpy as np
 from fsucdsl.base.arrays import Flags, Floats, Ints
 from fsucdsl.discretisation.band import BandStart
 from fsucdsl.discretisation.bernstein import Scheme, basis, left_part, projection_error
-from fsucdsl.discretisation.segment import FOREVER, INSTANT, Cases
+from fsucdsl.discretisation.segment import INSTANT, Cases
 from fsucdsl.discretisation.swings import Swings
 from fsucdsl.discretisation.system import System
 
@@ -26,7 +26,8 @@ _SAMPLES = np.linspace(0.0, 1.0, 17)
 
 @dataclass(frozen=True, eq=False)
 class Discretisation:
-    """With no `segments`, each case gets its own, sized by the projection's error and continued until it settles.
+    """With no `segments`, each case gets its own, sized by the projection's error and continued until it settles
+    or its duration is over. Given `segments` must reach that far, and are cut off there.
 
     With no `subdivisions`, a peak is that of the spline itself. With a `band`, the clock starts at the dead band.
     """
@@ -71,8 +72,7 @@ def march(system: System, discretisation: Discretisation, periods: Ints, feature
             if not len(walk.who):
                 break
             walk.step()
-        cases.time[:] = FOREVER
-        steady = (watched @ cases.consistent(FOREVER, switching=band is None))[..., 0]
+        steady = (watched @ cases.at_end(switching=band is None))[..., 0]
     case, start, length, coefficients = (np.concatenate(part) for part in zip(*walk.segments, strict=True))
     order = np.argsort(case, kind="stable")
     settled = walk.settled & np.isfinite(steady).all(axis=1) & np.isfinite(first).all(axis=1)
@@ -123,7 +123,7 @@ class _Walk:
         self._switch(flips, accepted & (reach > ACCURACY), signals)
         cases.origin = np.where(fires, cases.time[:, None], cases.origin)
         self.stalls = np.where(moved, 0, self.stalls + accepted)
-        done = quiet if adaptive else np.isinf(self._next_boundary())
+        done = cases.is_over() | (quiet if adaptive else np.isinf(self._next_boundary()))
         lost = (
             ~np.isfinite(signals).all(axis=(1, 2)) | (self.size > _RUNAWAY).any(axis=1) | (cases.time > _LONGEST_TIME)
         )

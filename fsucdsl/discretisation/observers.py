@@ -50,7 +50,7 @@ def _key(case: Ints, time: Floats) -> Complexes:
 
 
 def observed_peaks(system: System, splines: Splines, periods: Ints, output: int) -> Floats:
-    cases = np.arange(len(periods))
+    cases, end = np.arange(len(periods)), system.dynamics.duration[periods]
     direct = _Curve(splines, len(system.observers) + output)
     parts = []
     for row, number in enumerate(system.observers):
@@ -59,6 +59,7 @@ def observed_peaks(system: System, splines: Splines, periods: Ints, output: int)
             parts.append((signal.kind, _Curve(splines, row), signal.start[periods], splines.weights[:, output, row]))
 
     def value(case: Ints, time: Floats) -> Floats:
+        time = np.minimum(time, end[case])
         total = direct.value(case, time)
         for kind, curve, duration, weight in parts:
             late = kind == "delay"

@@ -9,6 +9,7 @@ from fsucdsl.base.arrays import Flags, Floats, Ints
 from fsucdsl.discretisation.bernstein import basis, subdivision
 from fsucdsl.discretisation.march import ACCURACY, Discretisation, Splines, march
 from fsucdsl.discretisation.observers import observed_peaks
+from fsucdsl.discretisation.support import UNDETERMINED
 from fsucdsl.discretisation.system import System
 
 _ENTRIES_AT_ONCE = 1_000_000
@@ -24,8 +25,11 @@ def peaks(
 ) -> Floats:
     """As (case, output); infinite where a case runs away, never settles or has no solution.
 
+    A system with stops or dead times cannot be integrated here, so its peaks are unknown: NaN.
     Raises `TimeoutError` if work is left at the `deadline`, which is a reading of `time.monotonic`.
     """
+    if system.dynamics.numbers(*UNDETERMINED):
+        return np.full((len(periods), len(system.outputs)), np.nan)
     per_case = system.output_rows.stop * (len(system.dynamics.signals) + 20) + 4 * len(discretisation.segments or ())
     at_once, found = max(1, _ENTRIES_AT_ONCE // per_case), [np.zeros((0, len(system.outputs)))]
     for batch in (slice(start, start + at_once) for start in range(0, len(periods), at_once)):

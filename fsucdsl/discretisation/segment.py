@@ -19,7 +19,7 @@ _SAME_TIME = 1e-12
 class Cases:
     """A batch on its way through time. `active` says which hinges and jumps are past their corner; `origin` says when
     each element's clock read zero, and is infinite until its trigger fires. A jump that is pushed back from both sides
-    is `sliding`: it takes whatever value holds its argument at zero."""
+    is `sliding`: it takes whatever value holds its argument at zero. Each case ends at its `duration`."""
 
     system: System
     matrices: Floats
@@ -30,6 +30,7 @@ class Cases:
     active: Flags
     origin: Floats
     sliding: Flags
+    duration: Floats
 
     @staticmethod
     def at_rest(system: System, periods: Ints, features: Floats) -> "Cases":
@@ -40,19 +41,29 @@ class Cases:
         origin = np.tile([np.inf if element.trigger is not None else 0.0 for element in elements], (size, 1))
         states, active = np.zeros((size, len(system.states))), np.zeros((size, len(elements)), dtype=bool)
         matrices = system.matrices(periods, features)
-        return Cases(system, matrices, start, end, np.zeros(size), states, active, origin, np.zeros_like(active))
+        sliding, duration = np.zeros_like(active), system.dynamics.duration[periods]
+        return Cases(system, matrices, start, end, np.zeros(size), states, active, origin, sliding, duration)
 
     def take(self, which: Flags | Ints) -> "Cases":
         arrays = self.matrices, self.start, self.end, self.time, self.states, self.active, self.origin, self.sliding
-        return Cases(self.system, *(array[which] for array in arrays))  # type: ignore[arg-type]
+        return Cases(self.system, *(array[which] for array in (*arrays, self.duration)))  # type: ignore[arg-type]
 
     def of_kind(self, *kinds: str) -> Flags:
         return np.array([self.system.dynamics.signals[n].kind in kinds for n in self.system.elements], dtype=bool)
 
     def next_breakpoint(self) -> Floats:
-        times = np.concatenate([self.origin + self.start, self.origin + self.end], axis=1)
+        times = np.concatenate([self.origin + self.start, self.origin + self.end, self.duration[:, None]], axis=1)
         upcoming: Floats = np.where(times > self._now(), times, np.inf).min(axis=1, initial=np.inf)
         return upcoming
+
+    def is_over(self) -> Flags:
+        return self._now()[:, 0] >= self.duration
+
+    def at_end(self, switching: bool = True) -> Floats:
+        """Moves on to the steady state. A case with a duration must have got there, and is read where it stands."""
+        ends = np.isfinite(self.duration)
+        self.time = np.where(ends, self.duration, FOREVER)
+        return self.consistent(np.where(ends, INSTANT, FOREVER), switching)
 
     def _now(self) -> Floats:
         return self.time[:, None] * (1 + _SAME_TIME) + _SAME_TIME
@@ -98,7 +109,7 @@ class Cases:
         levels: Floats = timers * self.of_kind("timer")[:, None] + (self.active & self.of_kind("jump"))[..., None]
         return levels
 
-    def consistent(self, length: float, switching: bool = True) -> Floats:
+    def consistent(self, length: Floats | float, switching: bool = True) -> Floats:
         """The signals after one implicit step, with every corner and trigger on the side that they then imply."""
         corners = self.of_kind("hinge", "jump")
         for _ in range(2 * len(corners) + 2):
@@ -111,7 +122,7 @@ class Cases:
             if not switching or not (flips | fires).any():
                 break
             self.active ^= flips
-            self.origin[fires] = 0.0
+            self.origin = np.where(fires, np.where(self.time < FOREVER, self.time, 0.0)[:, None], self.origin)
         return signals
 
     def gross_motion(self, signals: Floats, length: Floats) -> Floats:

@@ -26,7 +26,7 @@ _SLACK = 0.1
 
 @dataclass(frozen=True, eq=False)
 class Output:
-    """Its peak is its greatest value over all time, or its value at the start, or in the steady state."""
+    """Its peak is its greatest value over all time, or its value at the start, or at the end."""
 
     when: When
     value: Linear
@@ -82,7 +82,8 @@ class Slots:
 @dataclass(frozen=True, eq=False)
 class System:
     """`dynamics` is the reduced event. Its matrix has a column for each signal, and these rows in order: the equations,
-    each element's argument, each element's trigger, each observer's argument, and the outputs.
+    each element's argument, each element's trigger, each observer's argument, and the outputs. Stops and dead times
+    have a column but no row, so a system that has them gives exact rows, but cannot be integrated.
     """
 
     dynamics: Dynamics
@@ -130,6 +131,16 @@ class System:
     def periods(self) -> Ints:
         """Those in which the event is enforced."""
         return np.flatnonzero(self.dynamics.enforced)
+
+    @cached_property
+    def ends(self) -> Flags:
+        """By period: whether the event has a duration, so that its end stands in for the steady state."""
+        return np.isfinite(self.dynamics.duration)
+
+    @cached_property
+    def longest_duration(self) -> float:
+        """The longest that is finite, or else zero."""
+        return float(self.dynamics.duration[self.ends].max(initial=0.0))
 
     @cached_property
     def inputs(self) -> list[int]:

@@ -11,9 +11,9 @@ import numpy as np
 
 from fsucdsl.base.arrays import Flags, Floats
 from fsucdsl.binding.program import Program
-from fsucdsl.discretisation.bernstein import BACKWARD_EULER, subdivision
+from fsucdsl.discretisation.bernstein import subdivision
 from fsucdsl.discretisation.march import Discretisation
-from fsucdsl.discretisation.segment import FOREVER, INSTANT, Cases
+from fsucdsl.discretisation.segment import INSTANT, Cases
 from fsucdsl.discretisation.system import System
 from fsucdsl.reformulation.bigm.cases import Trials
 
@@ -119,6 +119,9 @@ def _envelope(system: System, discretisation: Discretisation, trials: Trials, ro
     least, greatest, size = (np.nan_to_num(part[kept], posinf=0, neginf=0) for part in (least, greatest, size))
     peaks = _widened(least.min(axis=0), greatest.max(axis=0), size.max(axis=0), trials.complete)
     summits = _summits(heights["window"][:, _first_of(solved)], trials.complete)
+    if system.ends[trials.period]:
+        final = np.array([output.when == "finally" for output in system.outputs], dtype=bool)
+        summits[final] = np.arange(summits.shape[1]) == summits.shape[1] - 1
     return Envelope(times, signals, peaks, summits, trials.complete, bool((kept & sudden).any()))
 
 
@@ -129,15 +132,18 @@ def _marched(cases: Cases, discretisation: Discretisation, period: int) -> tuple
     first = cases.consistent(INSTANT)
     cases.states, cases.active = np.tile(band.states[period], (size, 1)), np.tile(band.active[period], (size, 1))
     times, window = [0.0], []
-    for boundary in np.cumsum(discretisation.segments or ()).tolist():
+    for boundary in np.minimum(np.cumsum(discretisation.segments or ()), cases.duration[0]).tolist():
         while times[-1] * (1 + 1e-10) < boundary:
             times.append(min(boundary, float(cases.next_breakpoint()[0])))
             length = times[-1] - times[-2]
             window.append(cases.solve(scheme, np.full(size, length)))
             cases.states = cases.states + length * (window[-1][:, system.rates] @ scheme.end)
             cases.time[:] = times[-1]
-    cases.time[:] = FOREVER
-    steady = cases.solve(BACKWARD_EULER, np.full(size, FOREVER))
+    steady = cases.at_end(switching=False)
+    if system.ends[period] and (not scheme.degree or any(output.when == "finally" for output in system.outputs)):
+        # A last segment of no length holds the values at the very end.
+        times.append(times[-1])
+        window.append(np.repeat(steady, scheme.degree + 1, axis=2))
     return np.array(times), {"first": first[:, None], "window": np.stack(window, axis=1), "steady": steady[:, None]}
 
 

@@ -25,7 +25,7 @@ def mesh_of(system: System, program: Program, trials: list[Trials]) -> Discretis
     assert band is not None
     periods = np.tile(np.repeat(system.periods, [len(own.low) for own in trials]), 2)
     probes = np.concatenate([*(own.high for own in trials), *((own.low + own.high) / 2 for own in trials)])
-    left_open = mesh.segments is None and mesh.degree is None and mesh.subdivisions is None
+    left_open = mesh.segments is None and mesh.degree is None and mesh.subdivisions is None and not system.ends.any()
     if left_open and len(system.outputs) > _MANY_OUTPUTS and not all(own.complete for own in trials):
         some = np.random.default_rng(0).permutation(len(periods))[:_PROBES]
         if short := _short_mesh(system, band, periods[some], probes[some]):

@@ -14,6 +14,7 @@ from fsucdsl.discretisation.band import obstacle
 from fsucdsl.discretisation.bernstein import subdivision
 from fsucdsl.discretisation.fidelity import is_faithful
 from fsucdsl.discretisation.march import Discretisation
+from fsucdsl.discretisation.support import unsupported_by_splines
 from fsucdsl.discretisation.system import System
 from fsucdsl.reformulation.bigm.bounds import Envelope, Phase, Range, envelopes_of
 from fsucdsl.reformulation.bigm.cases import trials_of
@@ -29,10 +30,13 @@ _READ_BY: dict[Phase, tuple[str, ...]] = {
     "window": ("always",),
     "steady": ("always", "finally"),
 }
+_READ_WITH_DURATION: dict[Phase, tuple[str, ...]] = {**_READ_BY, "window": ("always", "finally"), "steady": ()}
 
 
 def add_bigm(expansions: Expansions, dynamics: Dynamics, system: System, exact: list[ExactRow]) -> CompiledEvent:
     program, writer = expansions.builder.program, Writer(expansions, system.dynamics)
+    if refusal := unsupported_by_splines(dynamics, program):
+        raise Unsuitable(refusal)
     _require_linear(system)
     _require_bounds(system, program)
     trials = trials_of(system, program, exact)
@@ -89,9 +93,10 @@ def _wanted(system: System, phase: Phase, settled: Flags) -> Flags:
     """As (output, period): whether its values in this phase need rows."""
     wanted = np.zeros((len(system.outputs), system.dynamics.periods), dtype=bool)
     for demand, done in zip(system.demands, settled, strict=True):
-        if (when := demand.limit.when) in _READ_BY[phase]:
-            done = done & (when != "always" or phase == "steady")
-            wanted[demand.output] |= demand.enforced & np.isfinite(demand.rest.constant) & ~done
+        when = demand.limit.when
+        read = np.where(system.ends, when in _READ_WITH_DURATION[phase], when in _READ_BY[phase])
+        done = done & (when != "always" or phase == "steady")
+        wanted[demand.output] |= read & demand.enforced & np.isfinite(demand.rest.constant) & ~done
     return wanted
 
 

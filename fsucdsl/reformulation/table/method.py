@@ -11,6 +11,7 @@ from fsucdsl.discretisation.choice import band_of, common_mesh, for_known_cases
 from fsucdsl.discretisation.fidelity import is_faithful
 from fsucdsl.discretisation.march import Discretisation
 from fsucdsl.discretisation.peaks import peaks
+from fsucdsl.discretisation.support import unsupported_by_splines
 from fsucdsl.discretisation.system import System
 from fsucdsl.reformulation.combinations import choices_of
 from fsucdsl.reformulation.exact import ExactRow
@@ -27,6 +28,8 @@ _MESH_DEGREE = 5
 
 def table_size(system: System, program: Program) -> float:
     """The number of combinations over all periods, weighted. Raises `Unsuitable` if no table can be made."""
+    if refusal := unsupported_by_splines(system.dynamics, program):
+        raise Unsuitable(refusal)
     inputs = system.inputs
     if inputs:
         _require_linear(system, program, inputs)
