@@ -64,6 +64,8 @@ def _declare_stops(view: Evaluator, states: list[int], value: Linear, bounds: tu
     """A stop for each state and each side that is ever finite. `frame` has every period of each state in turn."""
     signals = signals_of(view)
     low, high = (view.defined(bound, frame) for bound in bounds)
+    if (low.constant == -np.inf).all() and (high.constant == np.inf).all():
+        return
     crossed = _surely_positive(low - high)
     view.refuse(crossed, frame, bounds[0].span, "the lower bound is above the upper one", "check their data")
     for side, bound, beyond in (("lower", bounds[0], low - value), ("upper", bounds[1], value - high)):

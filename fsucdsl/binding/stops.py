@@ -9,6 +9,8 @@ from fsucdsl.base.errors import error
 from fsucdsl.binding.dynamics import Dynamics, Limit, Signal
 from fsucdsl.binding.linear import Linear
 from fsucdsl.binding.program import Builder
+from fsucdsl.semantics.library import in_library
+from fsucdsl.syntax.tree import Node
 
 
 def with_stops(dynamics: Dynamics, options: Sequence[list[int]], partner: Mapping[int, int]) -> Dynamics:
@@ -31,7 +33,21 @@ def with_stops(dynamics: Dynamics, options: Sequence[list[int]], partner: Mappin
             raise error(equations[own].span, message, "write the derivative outside any function, as in der(x) = ...")
         push = replace(pushed.variable_part(), signal=np.full(len(pushed.row), number)) * side
         equations[own] = replace(equations[own], body=(equations[own].body + push).simplified())
-    return replace(dynamics, equations=tuple(equations))
+    return replace(dynamics, equations=tuple(equations), limits=tuple(_open_limits(dynamics)))
+
+
+def _open_limits(dynamics: Dynamics) -> Iterator[Limit]:
+    """The limits, less the library's where a stop says the same. The user's own are kept, to be reported."""
+    stops: dict[int, list[Linear]] = {}
+    for stop in (dynamics.signals[number] for number in dynamics.numbers("stop")):
+        stops.setdefault(stop.state, []).extend(stop.inputs)
+    for limit in dynamics.limits:
+        active = limit.active
+        for beyond in stops.get(int(limit.value.signal.max(initial=0)), []) if in_library(Node(limit.span)) else ():
+            difference = ((limit.value - limit.bound) * limit.sign - beyond).simplified()
+            active = active & ((difference.constant > 0) | np.isin(np.arange(len(active)), difference.row))
+        if active.any():
+            yield limit if active is limit.active else replace(limit, active=active)
 
 
 def _own_equation(dynamics: Dynamics, unknown: int, options: Sequence[list[int]], partner: Mapping[int, int]) -> int:

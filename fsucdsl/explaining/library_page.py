@@ -18,7 +18,7 @@ from fsucdsl.syntax.parser import parse
 _INTRODUCTION = """# The standard library
 
 `use std.thermal` takes in a module, with the modules that it uses. A type that is `like` another has all of that one's
-members as well. Every event also has the params `enforced` and `trips` ([events](language.md#events)).
+members as well. Every event also has the params `enforced`, `trips` and `duration` ([events](language.md#events)).
 `fsuc explain MODEL NAME` shows the source of any name here.
 
 This page is generated from the comments in `stdlib/`: `python -m fsucdsl.explaining.library_page > docs/stdlib.md`."""
