@@ -62,7 +62,7 @@ class Compiled:
 
         require_program_file(Path(path))
         formulation = self._extended()
-        write_program(formulation.program.with_rows(*(lazy.rows() for lazy in formulation.problem.lazy)), Path(path))
+        write_program(formulation.problem.with_lazy_rows(formulation.program), Path(path))
 
     def _extended(self) -> Formulation:
         if "linopy" not in vars(self):

@@ -19,7 +19,7 @@ __all__ = ["from_linopy", "model_of", "to_linopy"]
 
 
 def to_linopy(formulation: Formulation) -> linopy.Model:
-    return model_of(formulation.program.with_rows(*(lazy.rows() for lazy in formulation.problem.lazy)))[0]
+    return model_of(formulation.problem.with_lazy_rows(formulation.program))[0]
 
 
 def model_of(program: Program, editable: bool = True) -> tuple[linopy.Model, Ints]:

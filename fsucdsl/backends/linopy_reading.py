@@ -33,11 +33,17 @@ def row_names(rows: Sequence[Rows]) -> list[str]:
 
 
 def from_linopy(model: linopy.Model, formulation: Formulation) -> Formulation:
-    """The formulation's own columns keep their numbers. A lazy constraint stays lazy unless it was changed."""
+    """The formulation's own columns keep their numbers.
+
+    A lazy constraint stays lazy unless it was changed, or a network had to be given angles to write it out.
+    """
     _require_linear(model)
     problem, before = formulation.problem, formulation.program
+    whole = problem.with_lazy_rows(before)
+    if whole.width > before.width:
+        problem, before = replace(problem, lazy=()), whole
     reader = _Reader(model, before, problem.periods)
-    blocks = [*before.rows, *(lazy.rows() for lazy in problem.lazy)]
+    blocks = whole.rows
     originals = dict(zip(row_names(blocks), blocks, strict=True))
     found = {name: list(reader.rows(name, originals.get(name))) for name in model.constraints}
     lazy = []

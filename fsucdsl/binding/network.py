@@ -1,81 +1,34 @@
-"""Flows in a linear network: connected parts, transfer factors and outage factors."""
+"""The functions `island`, `ptdf` and `lodf`."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from fsucdsl.base.arrays import Floats, Ints
-from fsucdsl.base.errors import Span, error
+from fsucdsl.base.errors import error
+from fsucdsl.binding.angles import Angles, add_angles
 from fsucdsl.binding.evaluator import Evaluator
 from fsucdsl.binding.frames import Frame, NeedsPeriod
+from fsucdsl.binding.graph import Network
 from fsucdsl.binding.linear import Linear
+from fsucdsl.binding.program import Builder
 from fsucdsl.semantics.model import Aggregate, Apply, Expr
 
-# Up to this many nodes a dense inverse takes less time than importing SciPy.
-_DENSE_NODES = 600
-_NEGLIGIBLE_FACTOR = 1e-10
 _SHORT_SUM = 8
+# Flows that would take more terms than this with transfer factors are written with angles, if that is shorter.
+# In a program that we solve ourselves they wait longer, since angles have no bounds from which to derive others.
+_MOST_TERMS_EXPORTED = 1_000_000
+_MOST_TERMS_SOLVED = 5_000_000
 
 
-@dataclass(frozen=True)
-class Network:
-    span: Span
-    nodes: int
-    start: Ints
-    end: Ints
-    weight: Floats
+@dataclass(frozen=True, eq=False)
+class Export:
+    """In a view's memory, under this class: that many lazy `rows` are being written out, and angles go to `builder`."""
 
-    @cached_property
-    def roots(self) -> Ints:
-        """The first node of each node's connected part."""
-        roots = np.arange(self.nodes)
-        while (roots[self.start] != roots[self.end]).any():
-            ends = roots[self.start], roots[self.end]
-            np.minimum.at(roots, np.maximum(*ends), np.minimum(*ends))
-            while (roots[roots] != roots).any():
-                roots = roots[roots]
-        return roots
-
-    @cached_property
-    def _solve(self) -> Callable[[Floats], Floats]:
-        rows = np.concatenate([self.start, self.end, self.start, self.end])
-        columns = np.concatenate([self.start, self.end, self.end, self.start])
-        entries = np.concatenate([self.weight, self.weight, -self.weight, -self.weight])
-        # Tying each root to the ground makes it take up whatever its part lacks.
-        grounded = np.unique(self.roots)
-        rows, columns = np.append(rows, grounded), np.append(columns, grounded)
-        entries = np.append(entries, np.full(len(grounded), np.abs(self.weight).max(initial=1.0)))
-        try:
-            if self.nodes <= _DENSE_NODES:
-                matrix = np.zeros((self.nodes, self.nodes))
-                np.add.at(matrix, (rows, columns), entries)
-                return partial(np.matmul, np.linalg.inv(matrix))
-            from scipy import sparse
-            from scipy.sparse.linalg import splu
-
-            solve: Callable[[Floats], Floats] = splu(sparse.csc_array((entries, (rows, columns)))).solve
-        except (np.linalg.LinAlgError, RuntimeError):
-            raise error(self.span, "the network has no unique flows", "look for weights that cancel") from None
-        return solve
-
-    def flows(self, injections: Floats) -> Floats:
-        """From (node, case) to (branch, case)."""
-        potential = self._solve(injections)
-        return self.weight[:, None] * (potential[self.start] - potential[self.end])
-
-    def transfers(self, branches: Ints) -> Floats:
-        """For each of some branches, a unit injection at its start that leaves at its end."""
-        injections = np.zeros((self.nodes, len(branches)))
-        injections[self.start[branches], np.arange(len(branches))] += 1.0
-        injections[self.end[branches], np.arange(len(branches))] -= 1.0
-        return injections
-
-    def factors(self, branches: Ints) -> Floats:
-        """The flow on some branches for a unit injection at each node, as (node, branch). The matrix is symmetric."""
-        factors = self._solve(self.transfers(branches)) * self.weight[branches]
-        return np.where(np.abs(factors) < _NEGLIGIBLE_FACTOR, 0.0, factors)
+    builder: Builder
+    rows: int
+    angles: dict[tuple[Apply, int | None], Angles] = field(default_factory=dict)
 
 
 def _each(view: Evaluator, argument: Expr) -> tuple[Expr, Frame]:
@@ -107,9 +60,10 @@ def _island(view: Evaluator, call: Apply, frame: Frame) -> Linear:
     return Linear.of(_network(view, call).roots[_positions(view, call.arguments[0], frame)] + call.type.kind.first)
 
 
-def _injections(view: Evaluator, call: Apply) -> tuple[Floats, Linear, Ints]:
-    """The flows that the data alone causes; and the decisions' terms by period, with the node of each term."""
-    if (key := (call, view.event)) not in view.memory:
+def _injections(view: Evaluator, call: Apply) -> tuple[Floats, Linear]:
+    """The flows that the data alone causes, by branch and period; and the whole injection, by node and then period."""
+    memory, key = view.space.memory if view.values is None else view.memory, (call, view.event)
+    if key not in memory:
         expr, frame = _each(view, call.arguments[4])
         frame = frame.over_periods(view.horizon)[0]
         injection = view.defined(expr, frame).simplified()
@@ -119,34 +73,61 @@ def _injections(view: Evaluator, call: Apply) -> tuple[Floats, Linear, Ints]:
             labels = frame.take(points).labels(view.horizon)
             summed = view.space.builder.define("injection", expr.span, labels, injection.variable_part().take(points))
             injection = (injection.terms(~long[injection.row]) + summed.gathered(points, frame.size)).simplified()
-        flows = _network(view, call).flows(injection.constant.reshape(-1, view.horizon))
-        view.memory[key] = flows, injection.variable_part()
-    flows, terms = view.memory[key]
-    return flows, terms, terms.row // view.horizon
+        memory[key] = _network(view, call).flows(injection.constant.reshape(-1, view.horizon)), injection
+    flows, injection = memory[key]
+    return flows, injection
 
 
 def _ptdf(view: Evaluator, call: Apply, frame: Frame) -> Linear:
     branch, period = _positions(view, call.arguments[0], frame), frame.periods
-    flows, terms, node = _injections(view, call)
-    if terms.is_data:
+    flows, injection = _injections(view, call)
+    if injection.is_data:
         return Linear.of(flows[branch, period])
-    numbered = Linear.of_columns(np.arange(len(node))).gathered(terms.row % view.horizon, view.horizon).take(period)
-    branches, place = np.unique(branch, return_inverse=True)
-    factor = _network(view, call).factors(branches)[node[numbered.column], place[numbered.row]]
-    picked = terms.terms(numbered.column)
-    result = replace(picked, constant=flows[branch, period], row=numbered.row, coefficient=picked.coefficient * factor)
+    network = _network(view, call)
+    if angles := _angles(view, call, injection.static_part(), frame.size):
+        return angles.flows(branch, period) + _by_factors(network, injection.signal_part(), branch, period)
+    return _by_factors(network, injection, branch, period) + flows[branch, period]
+
+
+def _by_factors(network: Network, injection: Linear, branch: Ints, period: Ints) -> Linear:
+    """The flows that an injection's terms cause."""
+    horizon = len(injection) // network.nodes
+    node, when = np.divmod(injection.row, horizon)
+    numbered = Linear.of_columns(np.arange(len(node))).gathered(when, horizon).take(period)
+    nodes, node_place = np.unique(node, return_inverse=True)
+    branches, branch_place = np.unique(branch, return_inverse=True)
+    factor = network.factors(nodes, branches)[node_place[numbered.column], branch_place[numbered.row]]
+    picked = injection.terms(numbered.column)
+    result = replace(picked, constant=np.zeros(len(branch)), row=numbered.row, coefficient=picked.coefficient * factor)
     return result.terms(factor != 0)
 
 
+def _angles(view: Evaluator, call: Apply, injection: Linear, flows: int) -> Angles | None:
+    """The network's angles, if it has some already or so many flows call for them."""
+    key, export = (call, view.event), view.memory.get(Export)
+    made: dict[tuple[Apply, int | None], Angles] = view.space.memory.setdefault(Angles, {})
+    if key in made:
+        return made[key]
+    if export:
+        made, builder, most, flows = export.angles, export.builder, _MOST_TERMS_EXPORTED, max(flows, export.rows)
+    elif not view.space.closed and view.event is None:
+        builder, most = view.space.builder, _MOST_TERMS_SOLVED
+    else:
+        return None
+    network = _network(view, call)
+    with_factors = flows * len(injection.row) / view.horizon
+    with_angles = 2 * flows + len(injection.row) + (network.nodes + 2 * len(network.start)) * view.horizon
+    if key not in made and with_factors > max(most, with_angles):
+        nodes = call.arguments[1].type.kind
+        assert nodes is not None
+        labels = _each(view, call.arguments[4])[1].over_periods(view.horizon)[0].labels(view.horizon)
+        made[key] = add_angles(builder, f"{nodes.name}.angle", labels, network, injection)
+    return made.get(key)
+
+
 def _lodf(view: Evaluator, call: Apply, frame: Frame) -> Linear:
-    """-1 for the lost branch itself. All zero for one whose loss splits the network: its flow has nowhere to go."""
-    network, branch = _network(view, call), _positions(view, call.arguments[0], frame)
-    lost, place = np.unique(_positions(view, call.arguments[4], frame), return_inverse=True)
-    moved, own = network.flows(network.transfers(lost)), (lost, np.arange(len(lost)))
-    elsewhere = 1.0 - moved[own]
-    moved[own] = -elsewhere
-    factors = np.where(np.abs(elsewhere) < 1e-8, 0.0, moved / elsewhere)[branch, place]
-    return Linear.of(np.where(np.abs(factors) < _NEGLIGIBLE_FACTOR, 0.0, factors))
+    branch, lost = (_positions(view, call.arguments[place], frame) for place in (0, 4))
+    return Linear.of(_network(view, call).outage_factors(branch, lost))
 
 
 OPERATIONS: dict[str, Callable[[Evaluator, Apply, Frame], Linear]] = {"island": _island, "ptdf": _ptdf, "lodf": _lodf}

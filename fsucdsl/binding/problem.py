@@ -11,7 +11,8 @@ from fsucdsl.binding.dynamics import Dynamics
 from fsucdsl.binding.evaluator import Evaluator, blaming
 from fsucdsl.binding.frames import Frame
 from fsucdsl.binding.linear import NO_COLUMN
-from fsucdsl.binding.program import Program, Rows, excess
+from fsucdsl.binding.network import Export
+from fsucdsl.binding.program import Builder, Program, Rows, excess
 from fsucdsl.binding.uncertainty import Uncertainty
 from fsucdsl.semantics.model import Constraint, Model
 
@@ -58,6 +59,17 @@ class Problem:
     @property
     def periods(self) -> int:
         return self.model.horizon.periods
+
+    def with_lazy_rows(self, program: Program) -> Program:
+        """A program that begins with this problem's columns, with every lazy row after its own.
+
+        A large network gets columns and rows for its angles too, so that the program grows linearly with it.
+        """
+        export = Export(Builder(program), sum(lazy.frame.size for lazy in self.lazy))
+        # Flows that were worked out before are forgotten, since they have a term for every injection.
+        memory = {Export: export}
+        rows = [replace(lazy, view=replace(lazy.view, memory=memory)).rows() for lazy in self.lazy]
+        return export.builder.program.with_rows(*rows)
 
     @property
     def event_columns(self) -> Ints:

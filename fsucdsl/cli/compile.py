@@ -28,7 +28,7 @@ def compile(
         raise error(Span(Source("--method")), message, remedy)
     problem = load_problem(model, settings or ())
     formulation = reformulate(problem, method, standalone=True)
-    program = formulation.program.with_rows(*(lazy.rows() for lazy in problem.lazy))
+    program = problem.with_lazy_rows(formulation.program)
     write_program(program, output)
     rows, integers = sum(len(block.body) for block in program.rows), int(program.integer.sum())
     show(f"{output}: {rows:,} rows, {program.width:,} columns ({integers:,} integer), method {formulation.method}")

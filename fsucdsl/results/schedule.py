@@ -10,6 +10,7 @@ import numpy as np
 from fsucdsl.base.arrays import Floats
 from fsucdsl.base.errors import Faults, Source, Span, did_you_mean, error, listing
 from fsucdsl.base.units import ONE, parse_unit
+from fsucdsl.binding.angles import with_angles
 from fsucdsl.binding.labels import PERIOD
 from fsucdsl.binding.program import Columns, Program
 from fsucdsl.reading.tables import read_table
@@ -90,7 +91,7 @@ def column_values(program: Program, entries: list[Entry]) -> tuple[Floats, list[
             values[column] = _converted(entry, blocks[entry.variable], program, column)
     faults.raise_any()
     ignored = listing(name + hint for name, hint in unused.items())
-    return program.completed(values), [f"The model has no place for some values of {ignored}."] if unused else []
+    return with_angles(program, values), [f"The model has no place for some values of {ignored}."] if unused else []
 
 
 def _keys(block: Columns) -> Iterator[tuple[_Key, int]]:
