@@ -44,7 +44,7 @@ def entries(count):
 index n = 1 .. {count // 1000}
 var x[k in n]: 1 in 0 .. 9
 x[k] >= 1 for k in n
-cost: sum(k * x[k] for k in n)
+cost: sum(k * x[k] for k in n) * 1 USD
 """
 
 
@@ -72,7 +72,7 @@ MODELS = {
 
 
 def figures(run):
-    return f"{run.seconds:.0f} s, {run.gigabytes:.1f} GB" if run.output else "out of memory"
+    return f"{run.seconds:.0f} s, {run.gigabytes:.1f} GB" if run.output else "an error"
 
 
 def rows(folder, names):

@@ -3,22 +3,22 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from fsucdsl.backends.matrix import Matrix, matrix_of
-from fsucdsl.backends.names import entry_names
-from fsucdsl.base.arrays import Flags, Floats, Ints, ragged
+from fsucdsl.backends.names import Names, Texts
+from fsucdsl.base.arrays import Flags, Floats, Ints
 from fsucdsl.base.errors import Source, Span, error
 from fsucdsl.base.files import opens_with, replacing, require_file
 from fsucdsl.binding.labels import Labels
 from fsucdsl.binding.program import Program
 
-Texts = NDArray[Any]
 _LONGEST_LINE, _LONGEST_NUMBER, _TERMS_A_LINE = 500, 28, 4
-_LINES_AT_ONCE = 100_000
+# Text is made for this many terms or lines at a time, since it takes ten times the memory of the numbers.
+_AT_ONCE = 100_000
+_SENSES = {"<=": 1, ">=": 2, "==": 3}
+# Every reader takes this for infinity.
+_INFINITE = 1e30
 _is_export = opens_with(rb"NAME {10}fsuc\nROWS\n|Minimize\n cost(~\d+)?: [+-] ")
 
 
@@ -38,121 +38,146 @@ def write_program(program: Program, path: Path) -> None:
 
 @dataclass(frozen=True, eq=False)
 class _Listing:
-    """Row 0 is the objective. Every row and every column has a term, and the terms are in order of row."""
+    """Row 0 is the objective, which is named last. Row i has the terms from `starts[i]` to `starts[i + 1]`.
 
-    rows: Texts
+    Every row and every column has a term.
+    """
+
+    row_names: Names
     senses: Ints
     sides: Floats
-    columns: Texts
+    columns: Names
     lower: Floats
     upper: Floats
     integer: Flags
-    row: Ints
+    starts: Ints
     column: Ints
     coefficient: Floats
+
+    def rows(self, numbers: Ints) -> Texts:
+        return self.row_names[(numbers - 1) % len(self.senses)]
+
+    def row_of(self, terms: Ints) -> Ints:
+        return np.searchsorted(self.starts, terms, side="right") - 1
 
 
 def _listing(program: Program) -> _Listing:
     """Readers differ on a constant in the objective and on a row with no terms, so both use a column fixed at 1."""
-    matrix, (costs, constant), one = matrix_of(program), program.objective, program.width
-    counts, senses, sides = np.diff(matrix.starts), _senses(matrix), np.where(np.isinf(matrix.upper), *_ends(matrix))
-    unused = np.bincount(matrix.column, minlength=one) == 0
-    costed, empty = np.flatnonzero((costs != 0) | unused), np.flatnonzero(counts == 0)
-    extra = int(bool(constant or len(empty) or not len(costed)))
-    row = np.concatenate([np.zeros(len(costed) + extra, dtype=np.int64), ragged(counts)[0] + 1, empty + 1])
-    column = np.concatenate([costed, np.full(extra, one), matrix.column, np.full(len(empty), one)])
-    coefficient = np.concatenate([costs[costed], np.full(extra, constant), matrix.coefficient, np.zeros(len(empty))])
-    order = np.argsort(row, kind="stable")
-    rows = entry_names([*((block.name, block.labels) for block in program.rows), ("cost", Labels(1))])
-    columns = entry_names([*((block.name, block.labels) for block in program.columns), ("constant", Labels(extra))])
+    (costs, constant), one = program.objective, program.width
+    unused = np.ones(one, dtype=bool)
+    for block in program.rows:
+        unused[block.body.column] = False
+    costed = np.flatnonzero((costs != 0) | unused)
+    counts = [np.bincount(block.body.row, minlength=len(block.body)) for block in program.rows]
+    extra = int(bool(constant or not all(own.all() for own in counts) or not len(costed)))
+    starts = np.cumsum(np.concatenate([[0, len(costed) + extra], *counts]).clip(min=1)) - 1
+    column, coefficient = np.full(starts[-1], one), np.zeros(starts[-1])
+    column[: len(costed)] = costed
+    coefficient[: starts[1]] = np.append(costs[costed], np.full(extra, constant))
+    first = 1
+    for block, own in zip(program.rows, counts, strict=True):
+        terms = slice(starts[first], starts[first + len(own)])
+        filled, order = np.repeat(own > 0, own.clip(min=1)), np.argsort(block.body.row, kind="stable")
+        column[terms][filled] = block.body.column[order]
+        coefficient[terms][filled] = block.body.coefficient[order]
+        first += len(own)
+    senses = np.repeat([0, *(_SENSES[block.sense] for block in program.rows)], [1, *map(len, counts)])
+    sides = np.concatenate([[0.0], *(-block.body.constant for block in program.rows)])
     return _Listing(
-        *(np.roll(np.array(rows, dtype=object), 1), np.append(0, senses), np.append(0.0, sides)),
-        np.array(columns, dtype=object),
-        *(np.append(program.lower, np.ones(extra)), np.append(program.upper, np.ones(extra))),
+        Names([*((block.name, block.labels) for block in program.rows), ("cost", Labels(1))]),
+        senses,
+        sides.clip(-_INFINITE, _INFINITE, out=sides),
+        Names([*((block.name, block.labels) for block in program.columns), ("constant", Labels(extra))]),
+        np.append(program.lower, np.ones(extra)),
+        np.append(program.upper, np.ones(extra)),
         np.append(program.integer, np.zeros(extra, dtype=bool)),
-        *(row[order], column[order], coefficient[order]),
+        starts,
+        column,
+        coefficient,
     )
-
-
-def _ends(matrix: Matrix) -> tuple[Floats, Floats]:
-    """Every reader takes 1e30 for infinity."""
-    return np.clip(matrix.lower, -1e30, 1e30), np.clip(matrix.upper, -1e30, 1e30)
-
-
-def _senses(matrix: Matrix) -> Ints:
-    """1 for at most, 2 for at least and 3 for equal."""
-    return np.where(np.isposinf(matrix.upper), 2, np.where(matrix.lower == matrix.upper, 3, 1))
 
 
 def _number(value: float) -> str:
     return repr(value + 0.0).removesuffix(".0")
 
 
-def _texts(values: Floats, spell: Callable[[float], str]) -> Texts:
+def _bound(value: float) -> str:
+    return "+inf" if value == np.inf else _number(value)
+
+
+def _factor(value: float) -> str:
+    return f" {'-' if value < 0 else '+'} {'' if abs(value) == 1 else _number(abs(value)) + ' '}"
+
+
+def _texts(values: Floats, spell: Callable[[float], str] = _number) -> Texts:
     distinct, place = np.unique(values, return_inverse=True)
     return np.array([spell(value) for value in distinct.tolist()], dtype=object)[place]
 
 
-def _joined(*fields: Texts | str) -> Iterator[str]:
+def _chosen(texts: tuple[str, ...], which: Ints | Flags) -> Texts:
+    return np.array(texts, dtype=object)[which.astype(np.int64)]
+
+
+def _batches(count: int) -> Iterator[Ints]:
+    return (np.arange(first, min(first + _AT_ONCE, count)) for first in range(0, count, _AT_ONCE))
+
+
+def _members(flags: Flags) -> Iterator[Ints]:
+    return (batch[flags[batch]] for batch in _batches(len(flags)))
+
+
+def _joined(*fields: Texts | str) -> str:
     """The fields of each entry in turn."""
     size = next(len(field) for field in fields if not isinstance(field, str))
-    for start in range(0, size, _LINES_AT_ONCE):
-        table = np.empty((min(_LINES_AT_ONCE, size - start), len(fields)), dtype=object)
-        for place, field in enumerate(fields):
-            table[:, place] = field if isinstance(field, str) else field[start : start + _LINES_AT_ONCE]
-        yield "".join(table.ravel().tolist())
+    table = np.empty((size, len(fields)), dtype=object)
+    for place, field in enumerate(fields):
+        table[:, place] = field
+    return "".join(table.ravel().tolist())
 
 
 def _lp(own: _Listing) -> Iterator[str]:
-    counts = np.bincount(own.row)
-    rank, lasts = ragged(counts)[1], np.cumsum(counts) - 1
-    room = _LONGEST_LINE - max(map(len, own.rows)) - _LONGEST_NUMBER
-    a_line = int(np.clip(room // (max(map(len, own.columns)) + _LONGEST_NUMBER), 1, _TERMS_A_LINE))
-    before, after = (
-        np.array(["", "\n   "], dtype=object)[1 * (rank % a_line == 0)],
-        np.full(len(rank), "", dtype=object),
-    )
-    before[rank == 0] = " " + own.rows + ":"
-    after[lasts] = np.array(["", " <= ", " >= ", " = "], dtype=object)[own.senses] + _texts(own.sides, _number) + "\n"
-    after[lasts[0]] = "\nSubject To\n"
-    factors = _texts(
-        own.coefficient, lambda x: f" {'-' if x < 0 else '+'} {'' if abs(x) == 1 else _number(abs(x)) + ' '}"
-    )
+    room = _LONGEST_LINE - own.row_names.longest() - _LONGEST_NUMBER
+    a_line = int(np.clip(room // (own.columns.longest() + _LONGEST_NUMBER), 1, _TERMS_A_LINE))
     yield "Minimize\n"
-    yield from _joined(before, factors, own.columns[own.column], after)
+    for terms in _batches(len(own.column)):
+        row = own.row_of(terms)
+        rank, last = terms - own.starts[row], terms + 1 == own.starts[row + 1]
+        before, after = _chosen(("", "\n   "), rank % a_line == 0), _chosen(("", "\nSubject To\n"), last)
+        before[rank == 0] = " " + own.rows(row[rank == 0]) + ":"
+        ending = row[last := last & (row > 0)]
+        after[last] = _chosen(("", " <= ", " >= ", " = "), own.senses[ending]) + _texts(own.sides[ending]) + "\n"
+        yield _joined(before, _texts(own.coefficient[terms], _factor), own.columns[own.column[terms]], after)
     yield "Bounds\n"
     binary = own.integer & (own.lower == 0) & (own.upper == 1)
-    lower, upper = (
-        _texts(ends[~binary], lambda x: "+inf" if x == np.inf else _number(x)) for ends in (own.lower, own.upper)
-    )
-    yield from _joined(" ", lower, " <= ", own.columns[~binary], " <= ", upper, "\n")
-    for title, members in (("Binary", binary), ("General", own.integer & ~binary)):
-        if members.any():
+    for some in _members(~binary):
+        lower, upper = _texts(own.lower[some], _bound), _texts(own.upper[some], _bound)
+        yield _joined(" ", lower, " <= ", own.columns[some], " <= ", upper, "\n")
+    for title, flags in (("Binary", binary), ("General", own.integer & ~binary)):
+        if flags.any():
             yield f"{title}\n"
-            yield from _joined(" ", own.columns[members], "\n")
+            yield from (_joined(" ", own.columns[some], "\n") for some in _members(flags))
     yield "End\n"
 
 
+def _padded(names: Texts) -> Texts:
+    """Short names are padded to the fixed format's fields, since some readers guess the format line by line."""
+    return np.array([f"{name:<8}  " for name in names], dtype=object)
+
+
 def _mps(own: _Listing) -> Iterator[str]:
-    """Free format. Short names are padded to the fixed format's fields, since some readers guess line by line."""
-    rows, columns = (np.array([f"{name:<8}  " for name in names], dtype=object) for names in (own.rows, own.columns))
+    """Free format."""
     yield "NAME          fsuc\nROWS\n"
-    yield from _joined(np.array([" N  ", " L  ", " G  ", " E  "], dtype=object)[own.senses], own.rows, "\n")
+    for rows in _batches(len(own.senses)):
+        yield _joined(_chosen((" N  ", " L  ", " G  ", " E  "), own.senses[rows]), own.rows(rows), "\n")
     yield "COLUMNS\n"
-    order = np.argsort(own.column, kind="stable")
-    column, before = own.column[order], np.full(len(order) + 1, "    ", dtype=object)
-    before[-1] = ""
-    for count, at in enumerate(np.flatnonzero(np.diff(own.integer[column], prepend=False, append=False))):
-        before[at] = f"    MARKER    'MARKER'                 '{('INTORG', 'INTEND')[count % 2]}'\n{before[at]}"
-    yield from _joined(
-        before[:-1], columns[column], rows[own.row[order]], _texts(own.coefficient[order], _number), "\n"
-    )
-    yield f"{before[-1]}RHS\n"
-    yield from _joined("    RHS       ", rows[own.sides != 0], _texts(own.sides[own.sides != 0], _number), "\n")
+    yield from _mps_columns(own)
+    yield "RHS\n"
+    for rows in _members(own.sides != 0):
+        yield _joined("    RHS       ", _padded(own.rows(rows)), _texts(own.sides[rows]), "\n")
     yield "BOUNDS\n"
     # Readers differ on the bounds that an integer has by default, and on those of a column with a negative upper bound.
     fixed, low, high = own.lower == own.upper, np.isfinite(own.lower), np.isfinite(own.upper)
-    for kind, members, ends in (
+    for kind, flags, ends in (
         ("FX", fixed, own.lower),
         ("FR", ~low & ~high, None),
         ("MI", ~low & high, None),
@@ -160,6 +185,21 @@ def _mps(own: _Listing) -> Iterator[str]:
         ("UP", high & ~fixed, own.upper),
         ("PL", low & ~high & own.integer, None),
     ):
-        fields = [own.columns[members]] if ends is None else [columns[members], _texts(ends[members], _number)]
-        yield from _joined(f" {kind} BOUND     ", *fields, "\n")
+        for some in _members(flags):
+            fields = [own.columns[some]] if ends is None else [_padded(own.columns[some]), _texts(ends[some])]
+            yield _joined(f" {kind} BOUND     ", *fields, "\n")
     yield "ENDATA\n"
+
+
+def _mps_columns(own: _Listing) -> Iterator[str]:
+    """The terms by column, with each run of integer columns between two markers."""
+    begin, end = (f"    MARKER    'MARKER'                 '{word}'\n" for word in ("INTORG", "INTEND"))
+    order, inside = np.argsort(own.column, kind="stable"), False
+    for batch in _batches(len(order)):
+        terms = order[batch]
+        column = own.column[terms]
+        marker = _chosen((end, "", begin), 1 + np.diff(1 * own.integer[column], prepend=1 * inside))
+        names = _padded(own.columns[column]), _padded(own.rows(own.row_of(terms)))
+        yield _joined(marker, "    ", *names, _texts(own.coefficient[terms]), "\n")
+        inside = bool(own.integer[column[-1]])
+    yield end * inside

@@ -79,8 +79,8 @@ class Network:
     def factors(self, nodes: Ints, branches: Ints) -> Floats:
         """The flow on some branches for a unit injection at each of some nodes, as (node, branch)."""
         factors = np.empty((len(nodes), len(branches)))
-        # The matrix is symmetric, so it may be solved once for each node or once for each branch.
-        if len(nodes) < len(branches):
+        # The matrix is symmetric, so a large one is solved for each node or for each branch, whichever are fewer.
+        if len(nodes) < len(branches) and self.nodes > _DENSE_NODES:
             for batch in self._batches(len(nodes)):
                 factors[batch] = self.flows(1.0 * (np.arange(self.nodes)[:, None] == nodes[batch]))[branches].T
         else:

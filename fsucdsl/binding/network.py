@@ -67,6 +67,9 @@ def _injections(view: Evaluator, call: Apply) -> tuple[Floats, Linear]:
         expr, frame = _each(view, call.arguments[4])
         frame = frame.over_periods(view.horizon)[0]
         injection = view.defined(expr, frame).simplified()
+        if view.values is not None:
+            # A pool of data keeps the columns by which it is priced, even where decisions are numbers.
+            injection = injection.signal_part() + injection.static_part().value(view.values)
         # A long sum gets a column of its own, or every branch would repeat it.
         long = np.bincount(injection.row, minlength=frame.size) > _SHORT_SUM
         if len(points := np.flatnonzero(long)) and not view.space.closed:
@@ -84,7 +87,7 @@ def _ptdf(view: Evaluator, call: Apply, frame: Frame) -> Linear:
     if injection.is_data:
         return Linear.of(flows[branch, period])
     network = _network(view, call)
-    if angles := _angles(view, call, injection.static_part(), frame.size):
+    if view.values is None and (angles := _angles(view, call, injection.static_part(), frame.size)):
         return angles.flows(branch, period) + _by_factors(network, injection.signal_part(), branch, period)
     return _by_factors(network, injection, branch, period) + flows[branch, period]
 
@@ -115,14 +118,20 @@ def _angles(view: Evaluator, call: Apply, injection: Linear, flows: int) -> Angl
     else:
         return None
     network = _network(view, call)
-    with_factors = flows * len(injection.row) / view.horizon
-    with_angles = 2 * flows + len(injection.row) + (network.nodes + 2 * len(network.start)) * view.horizon
-    if key not in made and with_factors > max(most, with_angles):
+    if key not in made and _is_shorter_with_angles(network, injection, flows, most=most):
         nodes = call.arguments[1].type.kind
         assert nodes is not None
         labels = _each(view, call.arguments[4])[1].over_periods(view.horizon)[0].labels(view.horizon)
         made[key] = add_angles(builder, f"{nodes.name}.angle", labels, network, injection)
     return made.get(key)
+
+
+def _is_shorter_with_angles(network: Network, injection: Linear, flows: int, *, most: int) -> bool:
+    """Whether so many flows take over `most` terms with transfer factors, and fewer with angles."""
+    horizon = len(injection) // network.nodes
+    with_factors = flows * len(injection.row) / horizon
+    with_angles = 2 * flows + len(injection.row) + (network.nodes + 2 * len(network.start)) * horizon
+    return with_factors > max(most, with_angles)
 
 
 def _lodf(view: Evaluator, call: Apply, frame: Frame) -> Linear:

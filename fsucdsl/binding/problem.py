@@ -4,17 +4,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fsucdsl.base import limits
 from fsucdsl.base.arrays import Floats, Ints
 from fsucdsl.base.units import Unit
 from fsucdsl.binding.chance import ChanceRows
 from fsucdsl.binding.dynamics import Dynamics
 from fsucdsl.binding.evaluator import Evaluator, blaming
 from fsucdsl.binding.frames import Frame
-from fsucdsl.binding.linear import NO_COLUMN
+from fsucdsl.binding.linear import NO_COLUMN, Linear, TooLarge
 from fsucdsl.binding.network import Export
 from fsucdsl.binding.program import Builder, Program, Rows, excess
 from fsucdsl.binding.uncertainty import Uncertainty
 from fsucdsl.semantics.model import Constraint, Model
+
+_ROWS_AT_ONCE = 500_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,11 +40,25 @@ class LazyRows:
         rule, unit = self.rule, self.rule.body.type.unit
         frame = self.frame if points is None else self.frame.take(points)
         with blaming(rule.span):
-            body = self.view.defined(rule.body, frame).simplified() * (1.0 / unit.scale)
+            body = self._body(frame) * (1.0 / unit.scale)
         slack = excess(body.constant, rule.sense)
         self.view.refuse(slack == np.inf, frame, rule.span, "this constraint has an infinite term", "check its data")
         rows = Rows(self.name, rule.span, frame.labels(self.view.horizon), body, rule.sense, unit, declared=True)
         return rows if np.isfinite(slack).all() else rows.take(np.flatnonzero(np.isfinite(slack)))
+
+    def _body(self, frame: Frame) -> Linear:
+        """Lazy rows may be millions, so they are worked out in batches, which takes a third of the memory.
+
+        Other rows are not, since they may add columns, which would then fall into several blocks.
+        """
+        if not self.view.space.closed or frame.size <= _ROWS_AT_ONCE:
+            return self.view.defined(self.rule.body, frame).simplified()
+        parts, terms = [], 0
+        for points in np.array_split(np.arange(frame.size), -(-frame.size // _ROWS_AT_ONCE)):
+            parts.append(self.view.defined(self.rule.body, frame.take(points)).simplified())
+            if (terms := terms + len(parts[-1].row)) > limits.TERMS:
+                raise TooLarge
+        return Linear.stack(parts)
 
 
 @dataclass(frozen=True, eq=False)
