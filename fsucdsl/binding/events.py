@@ -71,6 +71,8 @@ def _equations(view: Evaluator, rule: model.Equation) -> Iterator[Equation]:
 
 def _limits(view: Evaluator, rule: model.Limit, event: str) -> Iterator[Limit]:
     frame = view.over(rule.scope, rule.domain, timed=True)
+    if not frame.size:
+        return
     # An infinite bound is the usual way to write "no limit" in a table.
     unlimited = np.inf if rule.sense == "<=" else -np.inf
     frame = frame.take(np.flatnonzero(view.defined(rule.bound, frame).constant != unlimited))

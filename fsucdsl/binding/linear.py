@@ -74,7 +74,7 @@ class Linear:
     def __add__(self, other: "Linear | Floats | float") -> "Linear":
         if isinstance(other, Linear):
             return Linear.sum([self, other])
-        return replace(self, constant=self.constant + other)
+        return Linear(self.constant + other, self.row, self.column, self.signal, self.coefficient)
 
     def __neg__(self) -> "Linear":
         return self * -1.0
@@ -84,7 +84,7 @@ class Linear:
 
     def __mul__(self, factor: Floats | Flags | float) -> "Linear":
         per_term = factor[self.row] if isinstance(factor, np.ndarray) else factor
-        return replace(self, constant=self.constant * factor, coefficient=self.coefficient * per_term)
+        return Linear(self.constant * factor, self.row, self.column, self.signal, self.coefficient * per_term)
 
     def times(self, other: "Linear", product_column: Callable[[Ints, Ints], Ints]) -> "Linear":
         """The entrywise product. `product_column` gives the column that stands for a product of two columns."""
@@ -149,8 +149,13 @@ class Linear:
         return self.gathered(np.zeros(len(self), dtype=np.int64), 1)
 
     def chunks(self, length: int) -> Iterator["Linear"]:
-        for start in range(0, len(self), length):
-            yield self.take(np.arange(start, start + length))
+        ordered = self.terms(np.argsort(self.row, kind="stable"))
+        starts = range(0, len(self), length)
+        cuts = np.searchsorted(ordered.row, [*starts, len(self)]).tolist()
+        rows = ordered.row % length
+        for start, own in zip(starts, map(slice, cuts, cuts[1:]), strict=True):
+            constant = self.constant[start : start + length]
+            yield Linear(constant, rows[own], ordered.column[own], ordered.signal[own], ordered.coefficient[own])
 
     def simplified(self) -> "Linear":
         """Terms sorted by row, signal and column, with like terms added and zeros gone."""

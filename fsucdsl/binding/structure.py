@@ -96,6 +96,8 @@ def substituted(dynamics: Dynamics, sums: Mapping[int, Linear]) -> Dynamics:
 
 def keeping(dynamics: Dynamics, kept: set[int]) -> Dynamics:
     """Drops the other signals, and the traces that read them."""
+    if len(kept) == len(dynamics.signals):
+        return dynamics
     order = sorted(kept)
     renumbered = np.full(len(dynamics.signals), -1)
     renumbered[order] = np.arange(len(order))

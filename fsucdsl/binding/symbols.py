@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fsucdsl.base.arrays import Floats, Ints
+from fsucdsl.base.arrays import Flags, Floats, Ints
 from fsucdsl.base.errors import error
 from fsucdsl.binding import elements
 from fsucdsl.binding.decisions import declare_columns
@@ -29,6 +29,16 @@ class Stored:
 
     def at(self, points: Ints, frame: Frame, horizon: int) -> Linear:
         return self.value.take(points * horizon + frame.periods if self.timed else points)
+
+
+@dataclass(frozen=True)
+class _Plain:
+    """By instance of a param: the number of its assignment, or -1, and its value once that is `known` to be plain data
+    that is the same in every period. Most are, and each event reads them again."""
+
+    source: Ints
+    values: Floats
+    known: Flags
 
 
 def read(view: Evaluator, expr: Read, frame: Frame) -> Linear:
@@ -56,12 +66,18 @@ def inside(view: Evaluator, event: int) -> Evaluator:
     """The view from inside one event instance."""
     if view.event == event:
         return view
+    if ("trips", event) not in view.space.memory:
+        view.space.memory["trips", event] = _tripped(view, event)
+    return replace(view, event=event, trips=view.space.memory["trips", event])
+
+
+def _tripped(view: Evaluator, event: int) -> int:
     trips = event_param(view, event, "trips")
     tripped = int(np.nan_to_num(trips[0], nan=-1))
     if len(trips) > 1 or (tripped >= 0 and view.space.model.instance(tripped)[0].is_event):
         kind, position = view.space.model.instance(event)
         raise error(kind.spans[position], "an event trips one unit, the same in every period", "write 'trips = G1'")
-    return replace(view, event=event, trips=tripped)
+    return tripped
 
 
 def event_param(view: Evaluator, event: int, name: str) -> Floats:
@@ -100,8 +116,12 @@ def _lookup(view: Evaluator, expr: Read, keys: list[Floats], frame: Frame) -> Li
             if view.values is None or not isinstance(definition, model.Var)
             else Linear.of(value.value(view.values))
         )
-    wanted, place = np.unique(points, return_inverse=True)
-    value = _param(view, symbol, wanted).at(place, frame, view.horizon)
+    plain = _plain_values(view, symbol)
+    if plain.known[points].all():
+        value = Linear.of(plain.values[points])
+    else:
+        wanted, place = np.unique(points, return_inverse=True)
+        value = _param(view, symbol, wanted).at(place, frame, view.horizon)
     remedy = f"give it one, or guard this with 'where given({symbol.name})'"
     return view.missing(value, np.isnan(value.constant), frame, expr.span, f"'{symbol.name}' has no value", remedy)
 
@@ -136,15 +156,31 @@ def stored(view: Evaluator, symbol: Symbol) -> Stored:
     return found
 
 
+def _plain_values(view: Evaluator, symbol: Symbol) -> _Plain:
+    if ("plain", symbol) not in view.space.memory:
+        definition = view.space.model.definitions[symbol]
+        assert isinstance(definition, model.Param)
+        source = np.full(frame_of(view, symbol).size, -1)
+        for number, assignment in enumerate(definition.assignments):
+            source[assignment.instances] = number
+        view.space.memory["plain", symbol] = _Plain(source, np.full(len(source), np.nan), source < 0)
+    plain: _Plain = view.space.memory["plain", symbol]
+    return plain
+
+
 def _param(view: Evaluator, symbol: Symbol, wanted: Ints) -> Stored:
     """The values of some instances. Others are not touched, so one instance may take its value from another."""
     definition = view.space.model.definitions[symbol]
     assert isinstance(definition, model.Param)
-    parts = []
-    for assignment in definition.assignments:
-        place = np.minimum(np.searchsorted(assignment.instances, wanted), len(assignment.instances) - 1)
-        if len(own := np.flatnonzero(assignment.instances[place] == wanted)):
-            parts.append((own, place[own], _assigned(view, symbol, definition, assignment)))
+    parts, plain = [], _plain_values(view, symbol)
+    sources = plain.source[wanted]
+    for number in np.unique(sources[sources >= 0]).tolist():
+        assignment, own = definition.assignments[number], np.flatnonzero(sources == number)
+        part = _assigned(view, symbol, definition, assignment)
+        parts.append((own, np.searchsorted(assignment.instances, wanted[own]), part))
+        if not definition.nature and not part.timed and part.value.is_data:
+            plain.values[assignment.instances] = part.value.constant
+            plain.known[assignment.instances] = True
     timed = any(part.timed for _, _, part in parts)
     periods = np.arange(view.horizon if timed else 1)
     absent = np.full((len(wanted), len(periods)), np.nan)
