@@ -155,6 +155,9 @@ class _Story:
                 mine = written.is_for(name, self.instance)
                 if own.span == rule.span and _is_under(name, stems) and mine:
                     copies.append((name, dynamics, own))
+        if not copies and isinstance(rule, model.Limit):
+            yield "  It becomes nothing: its bound is infinite, or a non-windup limit already holds it."
+            return
         yield f"  {counted(len(copies), type(rule).__name__.lower())} in continuous time, in base units (MW, s, Hz):"
         for name, dynamics, own in copies[:_EXAMPLES]:
             period = 0 if isinstance(own, Equation) else int(np.argmax(own.active))

@@ -2,14 +2,19 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from fsucdsl.base.errors import listing
+from fsucdsl.base.units import SECOND
+from fsucdsl.binding.dynamics import Dynamics
 from fsucdsl.discretisation.bernstein import FORWARD_EULER
 from fsucdsl.discretisation.choice import feature_box
 from fsucdsl.discretisation.corners import interpolated
 from fsucdsl.discretisation.factoring import factored
 from fsucdsl.discretisation.march import ACCURACY, march
+from fsucdsl.discretisation.support import UNDETERMINED
 from fsucdsl.explaining.rows import column_name
-from fsucdsl.explaining.words import counted, number, paragraph, place
+from fsucdsl.explaining.words import counted, duration_words, number, paragraph, place, spread
 from fsucdsl.reformulation.combinations import choices_of
 from fsucdsl.reformulation.formulation import CompiledEvent, Formulation
 
@@ -20,8 +25,20 @@ def event_lines(event: CompiledEvent, formulation: Formulation) -> list[str]:
     heading = f"Event {dynamics.name} ({place(dynamics.span)}): {sizes}"
     if not enforced:
         return [heading, "  Not enforced: it is simulated and reported, and has no rows."]
-    facts = [*_mesh(event, formulation), *_merged(event, formulation), *_rows(event, formulation)]
+    facts = [*_parts(dynamics), *_mesh(event, formulation), *_merged(event, formulation), *_rows(event, formulation)]
     return [f"{heading}, enforced in {counted(enforced, 'period')}", *(line for f in facts for line in paragraph(f))]
+
+
+def _parts(dynamics: Dynamics) -> Iterator[str]:
+    if ending := duration_words(dynamics.duration):
+        yield f"Duration: it ends {ending}, and need not settle."
+    if stops := [dynamics.signals[number] for number in dynamics.numbers("stop")]:
+        yield f"Non-windup limits: on {listing(dict.fromkeys(dynamics.signals[stop.state].name for stop in stops), 4)}."
+    if times := [
+        signal.start for signal in dynamics.signals if signal.kind == "dead_time" and signal.start is not None
+    ]:
+        lengths = np.concatenate(times)
+        yield f"Dead times: {len(times):,}, of {spread(lengths[lengths > 0], SECOND)}."
 
 
 def _lengths(segments: tuple[float, ...]) -> str:
@@ -34,12 +51,13 @@ def _mesh(event: CompiledEvent, formulation: Formulation) -> Iterator[str]:
     mesh = event.discretisation
     scheme = "forward Euler" if mesh.scheme is FORWARD_EULER else f"polynomials of degree {mesh.scheme.degree}"
     if mesh.segments is None:
-        yield f"Mesh: {scheme}, adaptive for each case, to a relative error of {ACCURACY:g} and until it settles."
+        end = "ends" if event.system.ends.all() else "settles"
+        yield f"Mesh: {scheme}, adaptive for each case, to a relative error of {ACCURACY:g} and until it {end}."
     else:
         yield f"Mesh: {scheme} on {_lengths(mesh.segments)}."
     if mesh.reason:
         yield f"Why: {mesh.reason}."
-    if mesh.segments is None:
+    if mesh.segments is None and not event.dynamics.numbers(*UNDETERMINED):
         period = event.system.periods[:1]
         splines = march(event.system, mesh, period, feature_box(event.system, formulation.program)[1][period])
         found = _lengths(tuple(splines.length.tolist())) if splines.settled[0] else "it does not settle"

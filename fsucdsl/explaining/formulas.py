@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fsucdsl.binding.symbols import event_param
 from fsucdsl.explaining import tex
 from fsucdsl.explaining.notation import PRODUCT, RELATIONS, SUM, Notation, Usage, sides
-from fsucdsl.explaining.points import Places, Points, data, kinds_of
+from fsucdsl.explaining.points import Places, Points, data, is_infinite, kinds_of
 from fsucdsl.explaining.pruning import Pruner, is_zero
 from fsucdsl.explaining.tex import BREAK, enclosed, listed
 from fsucdsl.semantics import model
@@ -15,6 +16,11 @@ from fsucdsl.semantics.model import Binder, Constant, Domain, Expr, Local, Rule,
 from fsucdsl.syntax.comments import description
 
 _TIMES = {"always": r"\tau \ge 0", "initially": r"\text{at}\ \tau = 0", "finally": r"\text{as}\ \tau \to \infty"}
+_TIMES_WITH_DURATION = {
+    **_TIMES,
+    "always": r"0 \le \tau \le \text{duration}",
+    "finally": r"\text{at}\ \tau = \text{duration}",
+}
 
 
 @dataclass(frozen=True)
@@ -62,7 +68,7 @@ class Formulas:
                 math = compared(left, rule.sense if isinstance(rule, model.Constraint) else "==", right)
                 timed, when = self.pruner.varies(rule.body), [_TIMES["always"]] * isinstance(rule, model.Equation)
             case model.Limit():
-                math, when = compared(rule.value, rule.sense, rule.bound), [_TIMES[rule.when]]
+                math, when = compared(rule.value, rule.sense, rule.bound), [_times(rule, places)]
             case model.Fixing():
                 math, timed = compared(rule.target, "==", rule.value), self.pruner.varies(rule.target)
             case model.Correlation():
@@ -104,6 +110,8 @@ class Formulas:
                 math = _range(name, definition, write)
             case model.Trajectory() if definition.initial:
                 math = name.removesuffix(r"(\tau)") + f"(0){BREAK} = {write(definition.initial)}"
+                if stopped := self._stops(name, definition, write, places):
+                    math += f"{tex.words('and, without windup,')}{BREAK} {stopped}"
             case model.Uncertain():
                 math = name + _distribution(definition, write)
             case model.Param():
@@ -111,6 +119,14 @@ class Formulas:
         if math:
             elsewhere = "It is zero elsewhere." if domain.where else ""
             yield Formula(label, math + write.for_all(domain, self.pruner.is_timed(symbol)), elsewhere)
+
+    def _stops(self, name: str, state: model.Trajectory, write: Notation, places: Places) -> str:
+        """The state between those of its bounds that are ever finite, or nothing if neither is."""
+        low, high = (
+            write(self.pruner.expression(bound, places), SUM) if bound and not is_infinite(bound, places) else ""
+            for bound in (state.lower, state.upper)
+        )
+        return _between(low, name, high) if low or high else ""
 
     def _feed(self, feed: model.Contribution, pool: Domain, write: Notation) -> str:
         """An index of the `+=` that is itself a key of the pool is not summed over."""
@@ -146,6 +162,13 @@ class Formulas:
             yield Formula(symbol.qualified, f"{name}{BREAK} = {value}{clause}")
 
 
+def _times(limit: model.Limit, places: Places) -> str:
+    ends = any(
+        np.isfinite(event_param(view, view.event, "duration")).any() for view, _ in places if view.event is not None
+    )
+    return (_TIMES_WITH_DURATION if ends else _TIMES)[limit.when]
+
+
 def _range(name: str, var: model.Var, write: Notation) -> str:
     low, high = (write(bound, SUM) if bound else "" for bound in (var.lower, var.upper))
     if var.step and var.lower:
@@ -153,9 +176,12 @@ def _range(name: str, var: model.Var, write: Notation) -> str:
             listed([low, f"{low} + {write(var.step, SUM)}", r"\dots", high]), r"\{", r"\}"
         )
     whole = {"flag": r"\{0, 1\}", "integer": r"\mathbb{Z}"}.get(var.type.sort)
-    bounded = (rf"{low}{BREAK} \le " if low else "") + name + (rf"{BREAK} \le {high}" if high else "")
-    parts = [rf"{name} \in {whole}"] * bool(whole) + [bounded] * bool(low or high)
+    parts = [rf"{name} \in {whole}"] * bool(whole) + [_between(low, name, high)] * bool(low or high)
     return listed(parts) or rf"{name} \in \mathbb{{R}}"
+
+
+def _between(low: str, name: str, high: str) -> str:
+    return (rf"{low}{BREAK} \le " if low else "") + name + (rf"{BREAK} \le {high}" if high else "")
 
 
 def _distribution(value: model.Uncertain, write: Notation) -> str:

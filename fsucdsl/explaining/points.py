@@ -50,5 +50,11 @@ def data(expr: Expr, places: Places) -> Floats:
         return np.full(size(places), np.nan)
 
 
+def is_infinite(expr: Expr, places: Places) -> bool:
+    """Whether a bound, which may hold decisions, is infinite at every point."""
+    with blaming(expr.span):
+        return all(np.isinf(view(expr, frame).constant).all() for view, frame in places)
+
+
 def kinds_of(domain: Domain | Scope) -> Iterator[Kind]:
     return (binder.over for binder in domain.binders if isinstance(binder.over, Kind))

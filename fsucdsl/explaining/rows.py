@@ -57,12 +57,14 @@ def in_time(body: Linear, period: int, program: Program, signals: Sequence[Signa
         signal = signals[signal_number]
         if signal.kind == "rate":
             return f"der({signals[signal.state].name})"
+        if signal.kind == "stop":
+            return signal.name
         times = [f"{number(time[period])} s" for time in (signal.start, signal.end) if time is not None]
         argument = [] if signal.argument is None else [in_time(signal.argument, period, program, signals)]
         when = [] if signal.trigger is None else [f"when {in_time(signal.trigger, period, program, signals)} >= 0"]
         if signal.kind in ("hinge", "jump"):
             return f"max({argument[0]}, 0)" if signal.kind == "hinge" else f"[{argument[0]} > 0]"
-        function = {"timer": "ramp", "gate": "after"}.get(signal.kind, signal.kind)
+        function = {"timer": "ramp", "gate": "after", "dead_time": "delay"}.get(signal.kind, signal.kind)
         arguments = [*times[:1], *argument] if signal.kind == "gate" else [*argument, *times]
         return f"{function}({', '.join([*arguments, *when])})" if arguments else signal.name
 

@@ -12,7 +12,7 @@ from fsucdsl.explaining import tex
 from fsucdsl.explaining.formulas import Formula, Formulas
 from fsucdsl.explaining.margins import margin_sentences
 from fsucdsl.explaining.points import Points
-from fsucdsl.explaining.words import counted, number
+from fsucdsl.explaining.words import counted, duration_words, number
 from fsucdsl.reformulation.chance import add_chance_rows
 from fsucdsl.semantics import model
 from fsucdsl.semantics.functions import FUNCTIONS
@@ -132,12 +132,14 @@ def _safety_factors(problem: Problem) -> str:
 
 def _event_text(kind: Kind, problem: Problem, formulas: Formulas) -> str:
     sentences = ["It may happen in any period, with that period's decisions held still."]
-    enforced = {dynamics.name: dynamics.enforced for dynamics in problem.events}
+    events = {dynamics.name: dynamics for dynamics in problem.events}
     for position, name in enumerate(kind.instances):
         if (tripped := inside(formulas.points.root, kind.first + position).trips) >= 0:
             unit, place = problem.model.instance(tripped)
             sentences.append(f"In {name}, {unit.instances[place]} is left out of every equation, limit and sum.")
-        if not (own := enforced[name]).all():
+        if ending := duration_words(events[name].duration):
+            sentences.append(f"{name} ends {ending}: its limits hold up to then, and its final values are read there.")
+        if not (own := events[name].enforced).all():
             periods = listing(map(str, own.nonzero()[0] + 1), len(own))
             sentences.append(
                 f"The limits of {name} " + (f"bind only in periods {periods}." if periods else "do not bind.")

@@ -9,7 +9,7 @@ from fsucdsl.binding.evaluator import Evaluator, blaming
 from fsucdsl.binding.frames import Frame
 from fsucdsl.binding.uncertainty import errors_of
 from fsucdsl.explaining import rows as written
-from fsucdsl.explaining.points import Places, Points, data, kinds_of, size
+from fsucdsl.explaining.points import Places, Points, data, is_infinite, kinds_of, size
 from fsucdsl.explaining.words import counted, number, spread
 from fsucdsl.semantics import model
 from fsucdsl.semantics.model import Domain, Expr, Scope, Symbol
@@ -35,6 +35,11 @@ class Values:
             yield "It has no entries."
         elif isinstance(definition, model.Trajectory):
             yield f"An unknown of its event's equations: {counted(size(places) // self.points.root.horizon, 'curve')}."
+            if any(bound and not is_infinite(bound, places) for bound in (definition.lower, definition.upper)):
+                yield (
+                    "It has non-windup limits. In its own equation, upper_stop and lower_stop are zero between the "
+                    "bounds, and at a bound they take up whatever would carry it further."
+                )
         elif not read.nature:
             yield f"Data, so it has no column: {self._summary(read, places)}."
         else:

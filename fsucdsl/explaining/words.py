@@ -8,7 +8,7 @@ import numpy as np
 
 from fsucdsl.base.arrays import Floats
 from fsucdsl.base.errors import Span
-from fsucdsl.base.units import ONE, Unit
+from fsucdsl.base.units import ONE, SECOND, Unit
 from fsucdsl.syntax.modules import standard_modules
 
 WIDTH = 110
@@ -56,3 +56,12 @@ def aligned(rows: Sequence[Sequence[str]], numeric: Iterable[int] = ()) -> list[
 def printable(lines: Iterable[str]) -> str:
     """A name from a table may hold control characters, which a terminal would obey."""
     return "".join("".join(letter if letter.isprintable() else " " for letter in line) + "\n" for line in lines)
+
+
+def duration_words(duration: Floats) -> str:
+    """When an event ends, given its duration by period; nothing if it never does."""
+    if not len(finite := duration[np.isfinite(duration)]):
+        return ""
+    return f"after {spread(finite, SECOND)}" + (
+        f" in {counted(len(finite), 'period')}" if np.isinf(duration).any() else ""
+    )
