@@ -1,6 +1,7 @@
 """Judges a schedule: simulates an event in every period and compares each limit with its bound."""
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -10,7 +11,9 @@ from fsucdsl.base.arrays import Flags, Floats
 from fsucdsl.base.units import tolerance
 from fsucdsl.binding.dynamics import Dynamics, Limit
 from fsucdsl.simulation.extremes import WHENS, extremes
+from fsucdsl.simulation.observers import signals_read
 from fsucdsl.simulation.response import one_thread, simulate
+from fsucdsl.simulation.stepping import Kernel
 from fsucdsl.simulation.system import Event
 
 
@@ -63,15 +66,19 @@ def check_event(
     limits = dynamics.limits
     event = Event(dynamics, values, [limit.value * limit.sign for limit in limits], deadline)
     whens = np.array([WHENS.index(limit.when) for limit in limits], dtype=np.int64)
-    worst, faults = np.full((len(limits), dynamics.periods), np.nan), [""] * dynamics.periods
-    done: dict[bytes, tuple[Floats, str]] = {}
+    worst = np.full((len(limits), dynamics.periods), np.nan)
+    faults = [""] * dynamics.periods
+    alike: dict[bytes, list[int]] = defaultdict(list)
     for period in range(dynamics.periods) if periods is None else periods:
-        system = event.system(period)
-        if (key := system.key()) not in done:
-            with one_thread():
-                response = simulate(system)
-                done[key] = extremes(system, response)[whens, np.arange(len(limits))], response.fault
-        worst[:, period], faults[period] = done[key]
+        alike[event.key(period)].append(period)
+    kernel = Kernel(event, len(alike), signals_read(event, observed_only=True))
+    with one_thread():
+        for group in alike.values():
+            system = event.system(group[0])
+            response = simulate(system, kernel.stepper(system))
+            worst[:, group] = extremes(system, response)[whens, np.arange(len(limits)), None]
+            for period in group:
+                faults[period] = response.fault
     checks = []
     for limit, own in zip(limits, worst, strict=True):
         judged = np.where(limit.active & ~np.isnan(own), 0.0, np.nan)

@@ -3,12 +3,12 @@
 import numpy as np
 
 from fsucdsl.base.arrays import Flags, Floats, Ints
-from fsucdsl.simulation.modes import OFF, ON, SLIDING, Mode
+from fsucdsl.simulation.modes import OFF, ON, SLIDING, Mode, Moment
 from fsucdsl.simulation.panels import NODES, Curve, ceilings, first_rise, summits, weights
 from fsucdsl.simulation.system import System
 
 FIRED = 3
-_SLACK = 1e-9
+_SLACK = 1e-9  # of the size of its terms: a guard that rises less above zero has not broken
 
 
 class Guards:
@@ -18,11 +18,12 @@ class Guards:
     element `reach`, the largest so far.
     """
 
-    def __init__(self, system: System, mode: Mode, positions: Ints, clocks: Floats, reach: Floats) -> None:
+    def __init__(self, system: System, mode: Mode, positions: Ints, moment: Moment) -> None:
+        reach = moment.reach
         corners = system.event.corners & system.needed
         below, above = (np.flatnonzero(corners & (positions != side)) for side in (ON, OFF))
-        sliding = np.flatnonzero(positions == SLIDING)
-        waiting = np.flatnonzero(system.needed & np.isinf(clocks))
+        sliding = np.flatnonzero(system.event.jumps & (positions == SLIDING))
+        waiting = np.flatnonzero(system.needed & np.isinf(moment.clocks))
         arguments = system.arguments @ mode.signals
         sizes = np.abs(mode.signals)
         sizes[:, -1] += reach * (system.event.hinges & (positions == ON))
@@ -33,6 +34,10 @@ class Guards:
             (sliding, ON, mode.signals[sliding] - mode.signals[0], sizes[sliding]),
             (sliding, OFF, -mode.signals[sliding], sizes[sliding]),
         ]
+        if (stops := system.event.stops & system.needed).any():
+            free, held = (np.flatnonzero(stops & (positions == side)) for side in (OFF, SLIDING))
+            parts.append((free, SLIDING, arguments[free], gross[free]))
+            parts.append((held, OFF, -mode.signals[held], (system.gross_stops @ sizes)[held]))
         if len(waiting):
             triggers = system.triggers[waiting]
             parts.append((waiting, FIRED, triggers @ mode.signals, abs(triggers) @ sizes))

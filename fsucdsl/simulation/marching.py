@@ -9,36 +9,36 @@ from scipy.linalg import expm
 from fsucdsl.base.arrays import Floats
 from fsucdsl.simulation.modes import Mode
 from fsucdsl.simulation.panels import DEGREE, Curve
-from fsucdsl.simulation.system import Fault
+from fsucdsl.simulation.system import Divergence, Fault
 
 _PANEL = 1.2  # in time constants of the fastest motion that is still alive
 _FADING = 12.0  # a panel may be e times longer once a motion has decayed for this many of its time constants
 _DECAYED = 36.0  # time constants, after which nothing is left in double precision
-_NEGLIGIBLE = 1e-7  # of the fastest eigenvalue: rounding moves a double zero nearly this far
+_OVERFLOWING = 200.0  # time constants of growth, after which numbers may soon overflow
+NEGLIGIBLE = 1e-7  # of the fastest eigenvalue: rounding moves a double zero nearly this far
 _ROUNDING = 1e-11  # of the fastest eigenvalue: rounding moves a single zero less than this
 _CYCLE = 2 * np.pi
-_LEAST_DAMPING = 1e-4
-_FOR_EVER = 1e9  # seconds
+LEAST_DAMPING = 1e-4
+FOR_EVER = 1e9  # seconds
 _PANELS_AT_ONCE = 48
-_MOST_PANELS = 100_000
-_MOST_UNDAMPED_PANELS = 1_000
+MOST_PANELS = 100_000
+MOST_UNDAMPED_PANELS = 1_000
 
 
-class Divergence(Fault):
-    """The response grows without bound."""
+def march(mode: Mode, duration: float, must_settle: bool) -> Iterator[Curve]:
+    """The mode's coordinates, a few panels at a time, until the duration is passed or, if it is infinite, they rest.
 
-
-def march(mode: Mode, duration: float) -> Iterator[Curve]:
-    """The mode's coordinates, a few panels at a time, until the duration is passed or, if it is infinite, they rest."""
+    Unless the response `must_settle`, it is followed for as long as its numbers are finite.
+    """
     poles = np.linalg.eigvals(mode.matrix[:-2, :-2]).astype(complex)
     poles = poles[poles != 0]
-    clear = _clear_of_zero(poles)
-    damped = -clear.real > _LEAST_DAMPING * np.abs(clear)
-    growth = clear.real[clear.real > _NEGLIGIBLE * np.abs(clear)].max(initial=0.0)
-    blown_up = _DECAYED / growth if growth else np.inf
+    clear = clear_of_zero(poles)
+    damped = -clear.real > LEAST_DAMPING * np.abs(clear)
+    growth = clear.real[clear.real > NEGLIGIBLE * np.abs(clear)].max(initial=0.0)
+    blown_up = (_DECAYED if must_settle else _OVERFLOWING) / growth if growth else np.inf
     settled = max((_DECAYED / -clear.real[damped]).max(initial=0.0), (_CYCLE / np.abs(clear)).max(initial=0.0))
-    settled = min(settled, _FOR_EVER)
-    most = _MOST_PANELS if damped.all() or (np.isfinite(duration) and not growth) else _MOST_UNDAMPED_PANELS
+    settled = min(settled, FOR_EVER)
+    most = MOST_PANELS if damped.all() or (np.isfinite(duration) and not growth) else MOST_UNDAMPED_PANELS
 
     stepper, peak = _Stepper(mode.matrix, poles), mode.magnitude
     while True:
@@ -47,23 +47,23 @@ def march(mode: Mode, duration: float) -> Iterator[Curve]:
         if stepper.time >= duration:
             return
         peak = np.maximum(peak, np.abs(curve.samples[..., :-2]).max(axis=(0, 1)))
-        if stepper.time >= blown_up or (growth and stepper.panels > most):
+        if stepper.time >= blown_up or (must_settle and growth and stepper.panels > most):
             raise Divergence("is unstable")
         if duration == np.inf and stepper.time >= settled and not growth:
             if _rests(mode, curve, peak):
                 return
-            if stepper.time > _FOR_EVER:
+            if stepper.time > FOR_EVER:
                 raise Divergence("never settles")
-        if stepper.panels > most:
+        if must_settle and stepper.panels > most:
             raise Fault("never settles")
 
 
-def _clear_of_zero(poles: NDArray[np.complex128]) -> NDArray[np.complex128]:
+def clear_of_zero(poles: NDArray[np.complex128]) -> NDArray[np.complex128]:
     """Rounding splits a double zero into two opposite poles, which tells it from a very slow decay."""
     speeds = np.abs(poles)
     fastest = speeds.max(initial=0.0)
     paired = (np.abs(poles[:, None] + poles) < 0.1 * speeds).any(axis=0)
-    return np.extract((speeds > _NEGLIGIBLE * fastest) | (~paired & (-poles.real > _ROUNDING * fastest)), poles)
+    return np.extract((speeds > NEGLIGIBLE * fastest) | (~paired & (-poles.real > _ROUNDING * fastest)), poles)
 
 
 def _rests(mode: Mode, curve: Curve, peak: Floats) -> bool:

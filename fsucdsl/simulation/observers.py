@@ -9,9 +9,20 @@ from scipy.sparse import csr_array
 from fsucdsl.base.arrays import Floats, Ints
 from fsucdsl.simulation.panels import NODES, Curve
 from fsucdsl.simulation.response import Response
-from fsucdsl.simulation.system import System
+from fsucdsl.simulation.system import Event, System
 
 Window = tuple[str, float]
+
+
+def signals_read(event: Event, observed_only: bool) -> Ints:
+    """The signals from which the curves of the outputs are made: of all, or of those that read an observer."""
+    if observed_only and not event.observers.any():
+        return np.zeros(0, dtype=np.int64)
+    outputs = event.outputs.matrix
+    if observed_only:
+        outputs = outputs[abs(outputs) @ event.observers > 0]
+    arguments = event.arguments.matrix[event.arguments.rows(np.flatnonzero(event.observers)).ravel()]
+    return np.unique(np.concatenate([[0], outputs.indices, arguments.indices]))
 
 
 def output_curves(system: System, response: Response, rows: Ints) -> Iterator[tuple[Ints, Curve]]:
@@ -24,17 +35,18 @@ def output_curves(system: System, response: Response, rows: Ints) -> Iterator[tu
     for row in rows.tolist():
         read = system.outputs.indices[system.outputs.indptr[row] : system.outputs.indptr[row + 1]].tolist()
         groups[frozenset(windows[number] for number in read if number in windows)].append(row)
+    lasts = not response.fault and system.duration == np.inf
     for used, group in groups.items():
         outputs, arguments = system.outputs[group], {}
         for window in sorted(used):
             observers = [number for number, own in windows.items() if own == window]
             arguments[window] = outputs[:, observers] @ system.arguments[observers]
-        yield np.array(group), _observed(response, outputs, arguments)
+        yield np.array(group), _observed(response, outputs, arguments, lasts)
 
 
-def _observed(response: Response, outputs: csr_array, arguments: dict[Window, csr_array]) -> Curve:
+def _observed(response: Response, outputs: csr_array, arguments: dict[Window, csr_array], lasts: bool) -> Curve:
     # The steady state lasts, so one more panel carries it past the longest window.
-    rest = 0.0 if response.fault else 1.0 + 2 * max((duration for _, duration in arguments), default=0.0)
+    rest = 1.0 + 2 * max((duration for _, duration in arguments), default=0.0) if lasts else 0.0
     direct = _curve(response, outputs, rest)
     if not arguments:
         return direct

@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Iterator
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from itertools import chain
 
@@ -12,19 +12,25 @@ from scipy.sparse import csr_array
 from threadpoolctl import ThreadpoolController
 
 from fsucdsl.base.arrays import Flags, Floats, Ints
+from fsucdsl.simulation.collocation import march_with_delays
 from fsucdsl.simulation.guards import FIRED, Guards, until
-from fsucdsl.simulation.marching import Divergence, march
-from fsucdsl.simulation.modes import OFF, ON, SLIDING, Mode, Singular, find_mode
+from fsucdsl.simulation.history import History
+from fsucdsl.simulation.marching import march
+from fsucdsl.simulation.modes import OFF, ON, SLIDING, Mode, Moment, Singular, find_mode
 from fsucdsl.simulation.panels import Curve
-from fsucdsl.simulation.system import Fault, System
+from fsucdsl.simulation.stepping import Ledger, Recording, Stepper
+from fsucdsl.simulation.system import Divergence, Fault, System
 
 _MOST_MODES = 2_000
-_MOST_TRIALS = 40
-_MORE_PER_ELEMENT = 10
+_MOST_TRIALS = 40  # sets of positions that are tried at one instant
+_MORE_PER_ELEMENT = 10  # modes and trials
 _MOST_SWITCHES_OF_A_JUMP = 200
-_REPEATED = 1e-5
-_GROWN = 1e6
+_MORE_WITHIN_A_DURATION = 25  # times as many modes and switches, since a limit cycle is then no fault
+_REPEATED = 1e-5  # of the way travelled in a lap: states that return this closely are in a limit cycle
+_GROWN = 1e6  # times the way travelled in the first lap: the response is unstable
 _OVERFLOWING = 1e60
+
+Stretches = Iterator[tuple[Curve, Flags]]
 
 
 @dataclass(frozen=True)
@@ -38,18 +44,20 @@ class Piece:
         return Curve(self.curve.breaks, self.curve.samples @ (expressions @ self.signals).T)
 
 
-@dataclass(frozen=True)
+@dataclass
 class Response:
-    """Without a fault, the last piece ends in the steady state. One that `diverges` grows without bound."""
+    """Without a fault, the last piece ends in the steady state, or at the event's duration.
 
-    pieces: list[Piece]
+    One that `diverges` grows without bound. If it is `cut_short`, nothing is known of what follows the last piece.
+    The kernel's stretches are recorded only for the signals asked for; `stepped` has its summary of every output.
+    """
+
+    pieces: list[Piece | Recording] = field(default_factory=list)
+    stepped: Floats | None = None
+    ends_stepped: bool = False
     fault: str = ""
     diverges: bool = False
-
-    @property
-    def cut_short(self) -> bool:
-        """Whether nothing is known of what follows the last piece."""
-        return self.fault in ("has no solution", "chatters")
+    cut_short: bool = False
 
 
 _thread_pools = cache(ThreadpoolController)
@@ -61,72 +69,112 @@ def one_thread() -> AbstractContextManager[object]:
     return limit
 
 
-def simulate(system: System) -> Response:
-    pieces: list[Piece] = []
+def simulate(system: System, stepper: Stepper | None) -> Response:
+    """The kernel, if there is one, takes the response as far as it can. Every fault is found without it."""
+    response = Response(stepped=stepper.summary if stepper else None)
+    moment = Moment(system)
     try:
-        _Run(system, pieces).finish()
+        if not _stepped_to_end(stepper, moment, response):
+            _Run(system, moment, response).finish(stepper)
+    except Divergence as divergence:
+        # Within a duration this is no fault, but the numbers have overflowed.
+        response.cut_short = system.duration < np.inf
+        response.diverges = not response.cut_short
+        response.fault = "" if response.cut_short else str(divergence)
     except Fault as fault:
-        return Response(pieces, str(fault), isinstance(fault, Divergence))
-    return Response(pieces)
+        response.fault = str(fault)
+        response.cut_short = response.fault != "never settles"
+    return response
+
+
+def _stepped_to_end(stepper: Stepper | None, moment: Moment, response: Response) -> bool:
+    if stepper and not stepper.retired:
+        response.pieces += stepper.advance(moment)
+        response.ends_stepped = stepper.finished
+    return response.ends_stepped
 
 
 class _Run:
-    def __init__(self, system: System, pieces: list[Piece]) -> None:
-        self.system, self.pieces = system, pieces
-        self.time, self.states = 0.0, np.zeros(len(system.roles.states))
-        self.positions: Ints = np.full(system.size, OFF)
-        self.clocks = np.where(system.event.triggered, np.inf, 0.0)
-        self.armed = np.zeros(system.size, dtype=bool)
-        self.reach = np.zeros(system.size)
-        self.corners = np.flatnonzero(system.event.corners & system.needed).tolist()
-        self.allowance = _MORE_PER_ELEMENT * int(((system.event.corners | system.event.clocked) & system.needed).sum())
-        self.travel = np.zeros_like(self.states)
+    def __init__(self, system: System, moment: Moment, response: Response) -> None:
+        event = system.event
+        self.system = system
+        self.moment = moment
+        self.response = response
+        self.states = system.roles.states
+        moment.values[self.states] = system.within_stops(moment.values[self.states])
+        self.must_settle = system.duration == np.inf
+        self.history = History(system) if len(system.dead_times) else None
+        self.switching = np.flatnonzero((event.corners | event.stops) & system.needed).tolist()
+        self.allowance = _MORE_PER_ELEMENT * (len(self.switching) + int((event.clocked & system.needed).sum()))
+        self.travel = np.zeros(len(self.states))
         self.visits: dict[bytes, tuple[Floats, Floats, float]] = {}
+        self.repeating_since = np.inf
 
-    def finish(self) -> None:
+    def finish(self, stepper: Stepper | None) -> None:
         switches = np.zeros(self.system.size)
-        for _ in range(_MOST_MODES + self.allowance):
-            before = self.positions
-            if self._follow(*self._enter()):
+        leniency = 1 if self.must_settle else _MORE_WITHIN_A_DURATION
+        for _ in range(leniency * (_MOST_MODES + self.allowance)):
+            before = self.moment.positions
+            self._follow(*self._enter())
+            Ledger.modes += 1
+            if self.moment.time >= self.system.duration:
                 return
-            switches += self.system.event.jumps & (self.positions != before)
-            if switches.max() > _MOST_SWITCHES_OF_A_JUMP:
+            switches += self.system.event.jumps & (self.moment.positions != before)
+            if switches.max() > leniency * _MOST_SWITCHES_OF_A_JUMP:
                 raise Fault("chatters")
             self._refuse_cycles()
-        raise Fault("never settles")
+            if stepper and not stepper.retired:
+                self.visits.clear()
+                if _stepped_to_end(stepper, self.moment, self.response):
+                    return
+        raise Fault("never settles" if self.must_settle else "chatters")
 
     def _next_breakpoint(self) -> float:
-        live = self.system.event.clocked & self.system.needed
-        times = np.concatenate([(self.clocks + offset)[live] for offset in (self.system.start, self.system.end)])
-        return float(times[times > self.time].min(initial=np.inf))
+        system, moment = self.system, self.moment
+        live = system.event.clocked & system.needed
+        times = np.concatenate([(moment.clocks + offset)[live] for offset in (system.start, system.end)])
+        return float(times[times > moment.time].min(initial=system.duration))
 
-    def _enter(self) -> tuple[Mode, Guards, Iterator[tuple[Curve, Flags]]]:
+    def _enter(self) -> tuple[Mode, Guards, Stretches]:
         """Searches, from the present positions, for a mode that agrees with its own guards and lasts a while."""
-        queue, tried = deque([self.positions]), set[bytes]()
+        moment = self.moment
+        delayed = self.history.resume(moment.time) if self.history else np.zeros(0)
+        queue, tried = deque([moment.positions]), set[bytes]()
         while queue and len(tried) < _MOST_TRIALS + self.allowance:
             self.system.event.check_deadline()
             if (positions := queue.popleft()).tobytes() in tried:
                 continue
             tried.add(positions.tobytes())
             try:
-                mode = find_mode(self.system, positions, self.clocks, self.time, self.states)
+                mode = find_mode(self.system, positions, moment, delayed)
             except Singular:
-                queue.extend(_moved(positions, corner, ON - (positions[corner] == ON)) for corner in self.corners)
+                queue.extend(self._toggled(positions, element) for element in self.switching)
                 continue
-            guards = Guards(self.system, mode, positions, self.clocks, self.reach)
-            if not (broken := guards.broken_at_start(self.armed)).any():
-                duration = self._next_breakpoint() - self.time
-                stretches = (guards.follow(until(curve, duration)) for curve in march(mode, duration))
+            guards = Guards(self.system, mode, positions, moment)
+            if not (broken := guards.broken_at_start(moment.armed)).any():
+                stretches = self._stretches(mode, guards)
                 curve, broken = next(stretches)
                 if curve.breaks[-1] > 0:
-                    self.positions = positions
+                    moment.positions = positions
                     return mode, guards, chain([(curve, broken)], stretches)
             if (corners := broken & (guards.target != FIRED)).any():
                 queue.extendleft(self._remedies(positions, guards.signal[corners], guards.target[corners])[::-1])
             else:
-                self.clocks[guards.signal[broken]] = self.time
+                moment.clocks[guards.signal[broken]] = moment.time
                 queue, tried = deque([positions]), set()
         raise Fault("has no solution")
+
+    def _stretches(self, mode: Mode, guards: Guards) -> Stretches:
+        duration = self._next_breakpoint() - self.moment.time
+        if self.history:
+            curves = march_with_delays(mode, self.history, self.moment.time, duration, self.must_settle)
+        else:
+            curves = march(mode, duration, self.must_settle)
+        return (guards.follow(until(curve, duration)) for curve in curves)
+
+    def _toggled(self, positions: Ints, element: int) -> Ints:
+        engaged = SLIDING if self.system.event.stops[element] else ON
+        return _moved(positions, element, OFF if positions[element] == engaged else engaged)
 
     def _remedies(self, positions: Ints, corners: Ints, targets: Ints) -> list[Ints]:
         """The positions worth trying next, likeliest first: switch all, slide along the jumps, switch only one."""
@@ -134,36 +182,48 @@ class _Run:
         moves = [(corners, targets), (corners, slides), (corners[0], targets[0]), (corners[0], slides[0])]
         return [_moved(positions, *move) for move in moves]
 
-    def _follow(self, mode: Mode, guards: Guards, stretches: Iterator[tuple[Curve, Flags]]) -> bool:
-        """Goes to the end of a mode, and says whether that is the steady state."""
-        stop, states = self._next_breakpoint(), mode.signals[self.system.roles.states]
-        self.armed[guards.signal[guards.rows[:, -1] < 0]] = True
+    def _follow(self, mode: Mode, guards: Guards, stretches: Stretches) -> None:
+        """Goes to the end of a mode. The steady state is at an infinite time."""
+        moment = self.moment
+        stop = self._next_breakpoint()
+        states = mode.signals[self.states]
+        moment.armed[guards.signal[guards.rows[:, -1] < 0]] = True
         for curve, broken in stretches:
             self.system.event.check_deadline()
-            self.pieces.append(Piece(Curve(curve.breaks + self.time, curve.samples), mode.signals))
+            # A dead time that jumps may break any guard at once. The next mode is then searched for afresh.
+            jumped = bool(self.history) and curve.breaks[-1] == curve.breaks[-2]
+            kept = len(curve.samples) - jumped
+            if kept:
+                shifted = Curve(curve.breaks[: kept + 1] + moment.time, curve.samples[:kept])
+                self.response.pieces.append(Piece(shifted, mode.signals))
             guards.remember(curve)
             self.travel = self.travel + np.ptp(curve.samples[:, ::2] @ states.T, axis=(0, 1))
             if broken.any():
                 break
-        self.states = states @ curve.samples[-1, -1]
-        self.time = min(self.time + curve.breaks[-1], stop) if broken.any() else stop
-        fired, switched = broken & (guards.target == FIRED), broken & (guards.target != FIRED)
-        self.clocks[guards.signal[fired]] = self.time
-        self.positions = _moved(self.positions, guards.signal[switched], guards.target[switched])
-        return self.time == np.inf
+        moment.values[self.states] = self.system.within_stops(states @ curve.samples[-1, -1])
+        moment.time = min(moment.time + curve.breaks[-1], stop) if broken.any() else stop
+        if not jumped:
+            moment.clocks[guards.signal[broken & (guards.target == FIRED)]] = moment.time
+            switched = broken & (guards.target != FIRED)
+            moment.positions = _moved(moment.positions, guards.signal[switched], guards.target[switched])
 
     def _refuse_cycles(self) -> None:
         """Compares the states with those of the last time that the elements stood as they do now."""
-        if not (np.abs(self.states) < _OVERFLOWING).all():
+        moment = self.moment
+        now = moment.values[self.states]
+        if not (np.abs(now) < _OVERFLOWING).all():
             raise Divergence("is unstable")
         if self._next_breakpoint() < np.inf:
             self.visits.clear()
             return
-        key = self.positions.tobytes() + self.clocks.tobytes()
-        states, travel, first_lap = self.visits.get(key, (self.states, self.travel, 0.0))
+        key = moment.positions.tobytes() + moment.clocks.tobytes()
+        states, travel, first_lap = self.visits.get(key, (now, self.travel, 0.0))
         lap = self.travel - travel
-        self.visits[key] = self.states, self.travel, first_lap or lap.max(initial=0.0)
-        if lap.any() and (np.abs(self.states - states) <= _REPEATED * lap).all():
+        self.visits[key] = now, self.travel, first_lap or lap.max(initial=0.0)
+        repeated = lap.any() and (np.abs(now - states) <= _REPEATED * lap).all()
+        self.repeating_since = min(self.repeating_since, moment.time) if repeated else np.inf
+        # What is still on its way through a dead time has to repeat as well.
+        if moment.time - self.repeating_since >= (2 * self.history.delays.max() if self.history else 0.0):
             raise Fault("never settles")
         if first_lap and lap.max() > _GROWN * first_lap:
             raise Divergence("is unstable")

@@ -3,13 +3,21 @@
 from pathlib import Path
 
 import numpy as np
+import pytest
 from scipy.integrate import solve_ivp
 from scipy.optimize import minimize_scalar
 
 from fsucdsl.loading import load_problem
 from fsucdsl.simulation.check import check_event
+from fsucdsl.simulation.stepping import Kernel
 
 MODELS = Path(__file__).parents[2] / "models"
+
+
+@pytest.fixture(autouse=True, params=["exponential", "kernel"])
+def either_way(request, monkeypatch):
+    """A test in a module that imports this runs twice: without the compiled kernel, and with it."""
+    monkeypatch.setattr(Kernel, "pays", lambda self: request.param == "kernel")
 
 
 def load(text):

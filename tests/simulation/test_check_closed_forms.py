@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from pytest import approx
-from simulated_models import checked, event, outcome, schedule
+from simulated_models import checked, either_way, event, outcome, schedule  # noqa: F401
 
 from fsucdsl.simulation.check import check_event
 from fsucdsl.simulation.traces import simulate_traces

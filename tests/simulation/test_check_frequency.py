@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from pytest import approx
-from simulated_models import MODELS, checked, integrate, load, peak, schedule
+from simulated_models import MODELS, checked, either_way, integrate, load, peak, schedule  # noqa: F401
 
 from fsucdsl.loading import load_problem
 from fsucdsl.simulation.check import check_event
