@@ -4,6 +4,7 @@ A dead time reads its history where that is known. Where its delay is shorter th
 polynomials, so a short delay does not force short panels.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -25,6 +26,10 @@ _TOLERANCE = 1e-9  # of the size of a state or a dead time: its error within a p
 _ROUNDING = 1e-13  # of the size of a dead time's terms, and in base units the floor of the tolerance
 _FIRST_PANEL = 0.125  # seconds
 _PANELS_AT_ONCE = 32
+# Errors within the tolerance echo through the delays, and can keep panels short for ever. A long panel damps them.
+_LEAP_EVERY = 16  # panels
+_LEAPS = (2.0**6, 2.0**12)  # times the present length, tried in turn
+_LEAP_ERROR = 30.0  # times the tolerance
 _QUIET = 1e4  # seconds: a panel this long in which nothing moves is the steady state
 _STILL = 1e-8  # of its size: what moves less over that time is at rest
 _BLOWN_UP = 1e15  # in base units
@@ -111,7 +116,7 @@ class _Collocation:
 
     def advance(self, until: float, panels: int) -> Curve:
         breaks = [self.time]
-        samples = []
+        samples: list[Floats] = []
         # Where slopes are read, a jump has to lie between two curves, for it makes them infinite.
         splits = self.width > len(self.delays) + 2
         while len(samples) < panels and self.time < min(until, 2 * FOR_EVER):
@@ -133,12 +138,19 @@ class _Collocation:
         history = self.history
         now = self.start + self.time
         length = min(self.length, until - self.time)
+        allowed = 1.0
+        turn, phase = divmod(self.panels + 1, _LEAP_EVERY)
+        if phase == 0:
+            leap = self.length * _LEAPS[turn % len(_LEAPS)]
+            if self._attempt(min(leap, until - self.time))[1] <= _LEAP_ERROR:
+                self.length, length, allowed = leap, min(leap, until - self.time), _LEAP_ERROR
+            history.drop_last()
         while True:
             history.event.check_deadline()
             samples, error = self._attempt(length)
             times, generations = history.arrivals(now, now + length)
             within = times < now + length - history.rounding(now + length)
-            if error <= 1 or length <= 8 * history.rounding(now):
+            if error <= allowed or length <= 8 * history.rounding(now):
                 break
             history.drop_last()
             if within.any():
@@ -167,7 +179,8 @@ class _Collocation:
         samples = np.zeros((len(NODES), self.width))
         if length not in self.schemes:
             self.schemes[length] = self._scheme(length)
-        scheme = self.schemes[length] if length == self.length else self.schemes.pop(length)
+        # Only powers of two come again.
+        scheme = self.schemes[length] if math.frexp(length)[0] == 0.5 else self.schemes.pop(length)
         if scheme:
             known = self.coefficients[:, :order] @ self.states + self.coefficients[:, -1]
             right = known[:, None] + self.coefficients[:, [-2]] * (self.time + scheme.elapsed)

@@ -36,6 +36,8 @@ class Guards:
         ]
         if (stops := system.event.stops & system.needed).any():
             free, held = (np.flatnonzero(stops & (positions == side)) for side in (OFF, SLIDING))
+            # A state that stands at one stop cannot pass the other, even if the two coincide.
+            free = free[~np.isin(system.event.state_of[free], system.event.state_of[held])]
             parts.append((free, SLIDING, arguments[free], gross[free]))
             parts.append((held, OFF, -mode.signals[held], (system.gross_stops @ sizes)[held]))
         if len(waiting):

@@ -33,9 +33,8 @@ class History:
     def resume(self, time: float) -> Floats:
         """Forgets all that follows a time at which a mode starts, and gives the dead times just after it."""
         self.count = int(np.searchsorted(self.starts[: self.count], time))
-        self.breakpoints, self.generations = (
-            part[self.breakpoints < time] for part in (self.breakpoints, self.generations)
-        )
+        self.generations = self.generations[self.breakpoints < time]
+        self.breakpoints = self.breakpoints[self.breakpoints < time]
         self.mark(time, 0)
         return self.delayed(np.arange(len(self.delays)), np.full(len(self.delays), time), self.rounding(time))
 

@@ -8,7 +8,7 @@ from scipy.sparse.linalg import splu
 
 from fsucdsl.base.arrays import Flags, Floats, Ints, sum_by
 from fsucdsl.simulation.reduction import Operator, project
-from fsucdsl.simulation.system import System, Terms, joined, spread
+from fsucdsl.simulation.system import System, Terms, joined, selected, spread
 
 OFF, ON, SLIDING = 0, 1, 2
 _DENSE_STATES = 80  # more states than this are projected onto the directions in which they move
@@ -146,13 +146,13 @@ def _sliding(system: System, sliding: Flags) -> Terms:
 
     An argument that reads states alone is already there, so it is its rate that has to be zero.
     """
-    reader, signal, weight = (part[sliding[system.argument_terms[0]]] for part in system.argument_terms)
+    reader, signal, weight = selected(system.argument_terms, sliding[system.argument_terms[0]])
     rate_of = np.zeros(system.size, dtype=np.int64)
     rate_of[system.roles.states] = system.roles.rates
     algebraic = np.zeros(system.size, dtype=bool)
     algebraic[reader[(signal != 0) & (rate_of[signal] == 0)]] = True
     kept = algebraic[reader] | (signal != 0)
-    return reader[kept], np.where(algebraic[reader], signal, rate_of[signal])[kept], weight[kept]
+    return selected((reader, np.where(algebraic[reader], signal, rate_of[signal]), weight), kept)
 
 
 def _factorised(terms: Terms, size: int, held: Ints) -> Operator:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fsucdsl.base.arrays import Flags, Floats, Ints, ragged
-from fsucdsl.simulation.system import Event, Expressions, Terms, joined, spread, terms_of
+from fsucdsl.simulation.system import Event, Expressions, Terms, joined, selected, spread, terms_of
 
 # What a row does with its sum of terms. The last three assign no signal.
 PLAIN = 0  # the signal is the sum
@@ -66,8 +66,8 @@ class _Batch:
         read = in_equations | (np.bincount(self.outputs[1], minlength=self.nodes) > 0)
         self.needed = spread(read, np.append(arguments[0], triggers[0]), np.append(arguments[1], triggers[1]))
         self.elements = self.needed & self._each(event.corners | event.clocked)
-        self.arguments = _some(arguments, self.elements[arguments[0]])
-        self.triggers = _some(triggers, self.needed[triggers[0]])
+        self.arguments = selected(arguments, self.elements[arguments[0]])
+        self.triggers = selected(triggers, self.needed[triggers[0]])
 
         self.rates = np.flatnonzero(self.used & self._each(event.of_kind("rate")))
         self.states = self._related(self.rates, event.state_of)
@@ -117,7 +117,7 @@ class _Batch:
     def _solved_terms(self) -> tuple[Ints, Terms]:
         """The rounds, and each equation solved for its unknown. Its stops are left to the kind of its row."""
         is_stop = self._each(self.event.stops)[self.equations[1]]
-        equation, node, weight = _some(self.equations, ~is_stop)
+        equation, node, weight = selected(self.equations, ~is_stop)
         rounds, pivots = self._peel((equation, node, weight))
         count = self.event.equations.matrix.shape[0]
         unknown = np.full(count, -1)
@@ -127,12 +127,12 @@ class _Batch:
         self._refuse(self.equations[1][unknown[self.equations[0]] < 0])
 
         # A stop has to stand in the equation that gives the rate of its state, or the state if that is algebraic.
-        home, stop, _ = _some(self.equations, is_stop)
+        home, stop, _ = selected(self.equations, is_stop)
         held = np.arange(self.nodes)
         held[self.states] = self.rates
         self._refuse(stop[unknown[home] != held[self._related(stop, self.event.state_of)]])
         others = (node != unknown[equation]) & (unknown[equation] >= 0)
-        return rounds, _some((unknown[equation], node, -weight / divisor[equation]), others)
+        return rounds, selected((unknown[equation], node, -weight / divisor[equation]), others)
 
     def _signal_rows(self, nodes: Ints) -> NDArray[np.void]:
         event = self.event
@@ -203,12 +203,8 @@ def _rows(kinds: Ints | int, signals: Ints) -> NDArray[np.void]:
     return rows
 
 
-def _some(terms: Terms, which: Flags) -> Terms:
-    return terms[0][which], terms[1][which], terms[2][which]
-
-
 def _of_rows(nodes: Ints, terms: Terms) -> Terms:
     """The terms of some nodes, by their place in that list."""
     place = np.full(1 + max(nodes.max(initial=0), terms[0].max(initial=0)), -1)
     place[nodes] = np.arange(len(nodes))
-    return _some((place[terms[0]], terms[1], terms[2]), place[terms[0]] >= 0)
+    return selected((place[terms[0]], terms[1], terms[2]), place[terms[0]] >= 0)

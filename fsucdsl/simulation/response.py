@@ -108,7 +108,7 @@ class _Run:
         self.allowance = _MORE_PER_ELEMENT * (len(self.switching) + int((event.clocked & system.needed).sum()))
         self.travel = np.zeros(len(self.states))
         self.visits: dict[bytes, tuple[Floats, Floats, float]] = {}
-        self.repeating_since = np.inf
+        self.repeating_since: dict[bytes, float] = {}
 
     def finish(self, stepper: Stepper | None) -> None:
         switches = np.zeros(self.system.size)
@@ -220,11 +220,13 @@ class _Run:
         states, travel, first_lap = self.visits.get(key, (now, self.travel, 0.0))
         lap = self.travel - travel
         self.visits[key] = now, self.travel, first_lap or lap.max(initial=0.0)
-        repeated = lap.any() and (np.abs(now - states) <= _REPEATED * lap).all()
-        self.repeating_since = min(self.repeating_since, moment.time) if repeated else np.inf
-        # What is still on its way through a dead time has to repeat as well.
-        if moment.time - self.repeating_since >= (2 * self.history.delays.max() if self.history else 0.0):
-            raise Fault("never settles")
+        if lap.any() and (np.abs(now - states) <= _REPEATED * lap).all():
+            # What is still on its way through a dead time has to repeat as well.
+            memory = self.history.delays.max() if self.history else 0.0
+            if moment.time - self.repeating_since.setdefault(key, moment.time) >= 2 * memory:
+                raise Fault("never settles")
+        else:
+            self.repeating_since.pop(key, None)
         if first_lap and lap.max() > _GROWN * first_lap:
             raise Divergence("is unstable")
 

@@ -60,7 +60,7 @@ def _ready_by(deadline: float) -> bool:
     if taylor.advance.signatures or deadline - time.monotonic() > _COMPILING:
         return True
     written = Path(taylor.__file__).stat().st_mtime
-    indexes = Path(taylor.advance.stats.cache_path).glob("taylor.advance-*.nbi")
+    indexes = Path(str(taylor.advance.stats.cache_path)).glob("taylor.advance-*.nbi")
     return any(index.stat().st_mtime >= written for index in indexes)
 
 

@@ -115,9 +115,8 @@ class Event:
             bounds[period, states[stop]] = bound[period, stop]
         # Bounds that cross, if only by a solver's tolerance, meet at the upper one. A limit of the event reports it.
         self.lower = np.minimum(self.lower, self.upper)
-        self.arguments.matrix += _entries(
-            self.arguments, stops, 0 * stops, (side < 0) * (self.lower[:, states] - bound)
-        )
+        lowered = np.where(side < 0, self.lower[:, states] - bound, 0.0)
+        self.arguments.matrix += _entries(self.arguments, stops, 0 * stops, lowered)
 
         # Where a decision takes the rate out of an equation, its stops go with it. They then belong beside the state.
         home = np.zeros(self.size, dtype=np.int64)
@@ -263,6 +262,10 @@ def spread(marked: Flags, source: Ints, target: Ints) -> Flags:
 def terms_of(matrix: csr_array) -> Terms:
     """The row, signal and weight of each term."""
     return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr)), matrix.indices, matrix.data
+
+
+def selected(terms: Terms, which: Flags) -> Terms:
+    return terms[0][which], terms[1][which], terms[2][which]
 
 
 def joined(*parts: Terms) -> Terms:
