@@ -17,7 +17,7 @@ import typer
 from fsucdsl.backends import SOLVER_THREAD
 from fsucdsl.base.errors import ModelError
 from fsucdsl.base.interrupts import treat_sigterm_as_ctrl_c
-from fsucdsl.base.memory import OUT_OF_MEMORY, is_out_of_memory
+from fsucdsl.base.memory import OUT_OF_MEMORY, is_out_of_memory, keeping_a_reserve
 from fsucdsl.cli.printing import tell
 
 BAD_INPUT, INTERRUPTED = 2, 130
@@ -69,7 +69,7 @@ def _with_exit_status(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def run(*arguments: Any, **options: Any) -> None:
         try:
-            with _minding_threads():
+            with _minding_threads(), keeping_a_reserve():
                 _import_pint_alone()
                 command(*arguments, **options)
             return

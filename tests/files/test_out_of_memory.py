@@ -15,20 +15,23 @@ def assert_one_line(status, stderr):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs a limit on the address space")
-def test_a_model_within_the_limits_but_not_within_the_memory(write, tmp_path):
+@pytest.mark.parametrize("text", ["var x[k in 1 .. 20_000_000]: 1", 'unit U { param a: 1 }\nU from "rows.csv"'])
+def test_a_model_within_the_limits_but_not_within_the_memory(write, tmp_path, text):
+    """One asks for a few large arrays, and the other for many small objects."""
     script = """if True:
         import resource, psutil
         import fsucdsl.api
         from fsucdsl.cli import main
 
-        cap = psutil.Process().memory_info().vms + 200_000_000
+        cap = psutil.Process().memory_info().vms + 100_000_000
         resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
         main()
     """
-    command = ["compile", write("var x[k in 1 .. 20_000_000]: 1"), "-o", tmp_path / "a.lp"]
-    run = subprocess.run([sys.executable, "-c", script, *command], capture_output=True, text=True, check=False)
+    write("name,a\n" + "".join(f"u{n},{n}\n" for n in range(600_000)), "rows.csv")
+    command = [sys.executable, "-c", script, "compile", write(text), "-o", tmp_path / "a.lp"]
+    run = subprocess.run(command, capture_output=True, text=True, check=False, timeout=100)
     assert_one_line(run.returncode, run.stderr)
-    assert [path.name for path in tmp_path.iterdir()] == ["model.fsuc"]
+    assert len(list(tmp_path.iterdir())) == 2
 
 
 @pytest.mark.parametrize(
