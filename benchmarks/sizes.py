@@ -63,7 +63,6 @@ MODELS = {
     "10,000 buses": lambda folder: network(folder, 10_000),
     "10,000 buses, 10 outages": lambda folder: network(folder, 10_000, outages=10),
     "10,000 buses, flows not lazy": lambda folder: network(folder, 10_000, extra="extend Line { flow <= 250 MW }"),
-    "5 million entries": lambda _: entries(5_000_000),
     "10 million entries": lambda _: entries(10_000_000),
     "25 million entries": lambda _: entries(25_000_000),
     "20 million nonzeros": lambda _: nonzeros(20_000_000),
@@ -72,7 +71,7 @@ MODELS = {
 
 
 def figures(run):
-    return f"{run.seconds:.0f} s, {run.gigabytes:.1f} GB" if run.output else "an error"
+    return f"{run.seconds:.0f} s, {run.gigabytes:.1f} GB" if run.output else "An error"
 
 
 def rows(folder, names):
