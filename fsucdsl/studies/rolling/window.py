@@ -151,6 +151,7 @@ class Window:
             ),
             traces=(),
             enforced=enforced,
+            duration=event.duration[periods],
         )
 
 
