@@ -5,10 +5,11 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from fsucdsl.base import limits
-from fsucdsl.base.errors import Source, Span, error
+from fsucdsl.base.errors import Source, Span
 from fsucdsl.base.files import replacing
 from fsucdsl.editing.formatting import formatted
-from fsucdsl.reading.text import decode, read_bytes
+from fsucdsl.reading.text import as_source, decoded, read_bytes, with_plain_line_ends
+from fsucdsl.syntax.comments import split_comment
 
 
 def model_files(paths: Iterable[Path]) -> list[Path]:
@@ -24,16 +25,28 @@ def model_files(paths: Iterable[Path]) -> list[Path]:
 
 
 def format_file(path: Path, write: bool) -> bool:
-    """Whether the file was not yet formatted. It is rewritten as UTF-8, with its permissions and line endings."""
-    whole = Span(Source(str(path)))
-    content = read_bytes(path, whole, limits.MODEL_FILE_BYTES)
-    source = decode(content, str(path), comment="#")
-    if (text := formatted(source)) == source.text:
+    """Whether the file was not yet formatted. It keeps its permissions, its line endings and its comments' letters.
+
+    Unicode is rewritten as UTF-8. Any other encoding can only be guessed, so there the bytes stay as they are.
+    """
+    content = read_bytes(path, Span(Source(str(path))), limits.MODEL_FILE_BYTES)
+    found = decoded(content, str(path), is_model=True)
+    source = as_source(found, str(path))
+    encoding = found.encoding if found.guessed else "utf-8"
+    exact = content.decode(encoding, "surrogateescape") if found.guessed else found.text
+    lines = with_plain_line_ends(exact).split("\n")
+    text = _with_comments(formatted(source), lines)
+    if text == "\n".join(lines):
         return False
-    if "\ufffd" in text and "\ufffd".encode() not in content:
-        raise error(whole, "a comment is in an unknown encoding, and would be damaged", "save the file as UTF-8")
     if write:
+        newline = "\r\n" if b"\r" in content else "\n"
         with replacing(path.resolve()) as scratch:
-            scratch.write_text(text, encoding="utf-8", newline="\r\n" if b"\r" in content else "\n")
+            scratch.write_text(text, encoding=encoding, errors="surrogateescape", newline=newline)
             shutil.copymode(path, scratch)
     return True
+
+
+def _with_comments(text: str, original: list[str]) -> str:
+    """Puts the original comments back. Reading has composed their accents, and may have misread their bytes."""
+    comments = (comment.rstrip(" \t") for _, comment in map(split_comment, original) if comment)
+    return "\n".join(code + (comment and next(comments)) for code, comment in map(split_comment, text.split("\n")))

@@ -9,12 +9,14 @@ from itertools import chain, islice
 from fsucdsl.base.errors import ModelError, Source, Span, error
 from fsucdsl.reading.grid import Grid, cleaned
 from fsucdsl.reading.headers import TITLE_ROWS, find_header, is_number_like, names_rows
+from fsucdsl.reading.remarks import long_preamble
 
 # Where two separators fit equally well the earlier wins: commas also stand inside numbers.
 _SEPARATORS = "\t;,|"
 _DECLARATION = re.compile(r'"?sep=([^\w"])"?[,;\t ]*', re.IGNORECASE)
 # Stands for no separator at all. Decoding has refused every text that holds it.
 _UNSPLIT = "\x1f"
+_LONGEST_PREAMBLE = 1000
 
 _Row = tuple[str, ...]
 _Record = tuple[_Row, int, int]
@@ -49,8 +51,9 @@ def _records(source: Source, separator: str, skipped: int = 0) -> Iterator[_Reco
 
 def _sample(source: Source, separator: str) -> list[_Row]:
     rows: list[_Row] = []
+    skipped = long_preamble([(line,) for line in source.lines[:_LONGEST_PREAMBLE]])
     with suppress(ModelError):
-        for row, _, _ in islice(_records(source, separator), 2 * TITLE_ROWS):
+        for row, _, _ in islice(_records(source, separator, skipped), 2 * TITLE_ROWS):
             rows.append(row)
     return rows
 

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from fsucdsl.base.errors import Source, Span
 from fsucdsl.reading.writing import quoted, unguarded
@@ -23,6 +23,14 @@ class Grid:
     separator: str = ","
     # Numbers were stored as numbers, so a point in one is a decimal point.
     typed: bool = False
+
+    def only(self, positions: Sequence[int]) -> "Grid":
+        return replace(
+            self,
+            rows=[self.rows[at] for at in positions],
+            lines=[self.lines[at] for at in positions],
+            row_numbers=[self.row_numbers[at] for at in positions],
+        )
 
     def span(self, row: int, position: int) -> Span:
         """The place of a cell, found by walking its row again: only errors need it."""

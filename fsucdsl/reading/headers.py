@@ -7,15 +7,26 @@ from collections.abc import Sequence
 
 from fsucdsl.base.errors import Span
 from fsucdsl.base.units import Unit, parse_unit, unit_names
+from fsucdsl.reading.stamps import looks_like_time
 
 PERIOD_KEYS = ("period", "timestamp", "datetime", "date_time", "snapshot", "timestep", "time", "hour", "t", "date")
 CURRENCY_SIGNS = {"$": "USD", "€": "EUR", "£": "GBP"}
 TITLE_ROWS = 30
 
 _UNIT_SIGNS = str.maketrans({**CURRENCY_SIGNS, "²": "^2", "³": "^3", "·": "*"})
+_WIDE_BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d\u3010\u3011", "()[][]")
 _UNIT_WORDS = {"-": "1", "p.u.": "pu", "p.u": "pu"}
 _WORD = re.compile(r"[^\W\d]\w*")
 _NUMBER_LIKE = re.compile(r"[-+\u2212]?[.,]?\d[\d.,]*(?:[eE][-+]?\d+)?")
+_BRACKETED = re.compile(r"\[([^][]+)\]|\(([^()]+)\)")
+_POWER = r"(?:[kKMG]W|[kmg]w|[kKMG]VA|[kmg]va)[hH]?"
+# With no brackets, only what can be nothing but a unit counts. After a number it is part of a name, as in 500 kW.
+_BARE = re.compile(
+    rf"(?<![^\W_])(?<![0-9][ _])(?<![0-9])(?<!per[ _])(?:in[ _])?"
+    rf"(?:(?P<money>(?i:k?(?:USD|EUR|GBP))|[$€£])(?: ?/ ?|[ _]per[ _]|_)(?P<per>{_POWER})"
+    rf"|(?P<unit>{_POWER}(?:/(?:h|min|s|Hz))?|mHz|%"
+    r"|(?:(?<=in[ _])|(?<=/)|(?<=/ )|(?<=, ))(?:Wh?|ms|min|h|s)$))(?![^\W_])"
+)
 
 
 def fold(name: str) -> str:
@@ -28,8 +39,9 @@ def plain_number(name: str) -> str:
     return whole[1] if (whole := re.fullmatch(r"(\d+)[.,]00?", name)) else name
 
 
-def split_header(header: str) -> tuple[str, str | None]:
+def split_header(written: str) -> tuple[str, str | None]:
     """A header's name and unit. Round brackets count only around a unit, since names hold them too."""
+    header = written.translate(_WIDE_BRACKETS)
     if header.endswith("]") and (start := header.rfind("[")) > 0:
         return header[:start].strip(), header[start + 1 : -1].strip() or None
     if header.endswith(")"):
@@ -37,7 +49,24 @@ def split_header(header: str) -> tuple[str, str | None]:
             inside = header[start + 1 : -1].strip()
             if start > 0 and inside.count("(") == inside.count(")") and is_unit(inside):
                 return header[:start].strip(), inside
-    return header, None
+    return written, None
+
+
+def inner_unit(header: str) -> tuple[str, str] | None:
+    """The name and the unit of a header like `Load [kW] - site A` or `load_kw`, whose unit `split_header` leaves."""
+    for found in _BRACKETED.finditer(header.translate(_WIDE_BRACKETS)):
+        unit = (found[1] or found[2]).strip()
+        # One letter in round brackets is more often a label, as in "Site (A) load".
+        if unit != "-" and is_unit(unit) and (found[1] or len(unit) > 1 or unit == "%"):
+            return _without(header, found), unit
+    if bare := _BARE.search(header):
+        return _without(header, bare), bare["unit"] or f"{bare['money']}/{bare['per']}"
+    return None
+
+
+def _without(header: str, found: re.Match[str]) -> str:
+    rest = f"{header[: found.start()].rstrip(' _,/')} {header[found.end() :].lstrip(' _')}"
+    return " ".join(re.sub(r"\( *\)", "", rest).split())
 
 
 def is_unit(text: str) -> bool:
@@ -77,6 +106,8 @@ def find_header(rows: Sequence[Sequence[str]]) -> int:
     head = rows[:TITLE_ROWS]
     filled = [sum(map(bool, row)) for row in head]
     labelled = [at for at, row in enumerate(head) if names_rows(row)]
+    if (stamped := _above_timestamps(head, filled)) is not None and all(at < stamped for at in labelled):
+        return stamped
     for at in sorted(labelled, key=lambda at: (_is_note(head[at]), -filled[at])):
         if filled[at] == 1:
             if set(filled[at:]) == {1}:
@@ -95,6 +126,19 @@ def find_header(rows: Sequence[Sequence[str]]) -> int:
         if filled[at] > filled[first] or (filled[at] > 1 and _is_note(head[first])):
             return at
     return first
+
+
+def _above_timestamps(head: Sequence[Sequence[str]], filled: Sequence[int]) -> int | None:
+    """The row of words above rows that all have a time in the same column."""
+    for position in (at for at, cell in enumerate(head[-1][:TITLE_ROWS]) if looks_like_time(cell)):
+        timed = [len(row) > position and looks_like_time(row[position]) for row in head]
+        at = next((at for at in reversed(range(len(head))) if not timed[at]), None)
+        if at is None or at > len(head) - 3 or len(head[at]) <= position or filled[at] < max(filled[-1] - 1, 1):
+            continue
+        is_data = any(map(is_number_like, head[at])) or any(is_unit(cell.strip("[]()")) for cell in head[at])
+        if not is_data and (head[at][position] or not at or filled[at - 1] <= filled[at]):
+            return at
+    return None
 
 
 def _is_note(row: Sequence[str]) -> bool:

@@ -22,6 +22,10 @@ _READINGS = {
     mark: re.compile(rf"(?:[0-9]*|[1-9][0-9]{{0,2}}([{other} '])[0-9]{{3}}(?:\1[0-9]{{3}})*)(?:[{mark}][0-9]*)?")
     for mark, other in ((".", ","), (",", "."))
 }
+_EITHER = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
+# How many times larger than a number like 1.025 a whole number in its column must be, to put its reading in doubt.
+_JUMP = 100
+_JUMP_IF_PADDED = 10
 _NOT_PLAIN = re.compile(r"[^0-9.eE+\-]")
 
 
@@ -63,6 +67,34 @@ def convention(columns: Iterable[Sequence[str]], separator: str, typed: bool) ->
         return Convention("." if typed or separator == "," else "", "")
     # Semicolons are what a spreadsheet writes where the comma is the decimal mark.
     return Convention("", ",") if separator == ";" else Convention()
+
+
+def grouped_or_decimal(cells: Sequence[str], typed: bool) -> str | None:
+    """A cell like 1.020 that the column's whole numbers, such as 980, make as likely a thousand as one."""
+    distinct = [found for cell in dict.fromkeys(cells) if (found := _QUANTITY.fullmatch(cell.translate(_SIGNS)))]
+    digits = {found.string: found["digits"] for found in distinct if found["digits"] and not found["exponent"]}
+    marked = {cell: own for cell, own in digits.items() if _EITHER.fullmatch(own)}
+    largest = max((int(own) for own in digits.values() if own.isdigit() and len(own) < 10), default=0)
+    if not marked or largest >= 1000 or any(map(_proven_mark, digits)):
+        return None
+    smallest = min(marked, key=lambda cell: float(marked[cell].replace(",", ".")))
+    # A program that writes 980 with no decimals would not write the last zero of 1.020.
+    padded = any(own.endswith("0") for own in marked.values())
+    ratio = largest / float(marked[smallest].replace(",", "."))
+    suspect = ratio > _JUMP_IF_PADDED if padded else ratio > _JUMP and not typed
+    return next(cell for cell in cells if cell.translate(_SIGNS) == smallest) if suspect else None
+
+
+def proves_a_mark(columns: Iterable[Sequence[str]]) -> bool:
+    return any(_proven_mark(cell) for cells in columns for cell in set(cells))
+
+
+def ambiguous(digits: str) -> NotANumber:
+    written = "." if "." in digits else ","
+    return NotANumber(
+        f"is ambiguous: '{written}' may be a decimal mark or a thousands separator",
+        f"write {digits.replace(written, '')}, or {digits}0 for the decimal",
+    )
 
 
 def _proven_mark(cell: str) -> list[str]:
@@ -114,10 +146,7 @@ def _decimal_mark(digits: str, marks: Convention) -> str:
     written = "." if "." in digits else ","
     if mark := marks.with_point if written == "." else marks.with_comma:
         return mark
-    raise NotANumber(
-        f"is ambiguous: '{written}' may be a decimal mark or a thousands separator",
-        f"write {digits.replace(written, '')}, or {digits}0 for the decimal",
-    )
+    raise ambiguous(digits)
 
 
 def not_a_number() -> NotANumber:

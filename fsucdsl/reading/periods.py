@@ -1,151 +1,246 @@
-"""Which period each row of a series belongs to: by its number or by its timestamp."""
+"""Which rows of a series give each period: by their numbers, by their order, or by their timestamps."""
 
-import re
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
-from datetime import datetime
-from itertools import pairwise
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
-from fsucdsl.base.arrays import Ints
-from fsucdsl.base.errors import ModelError
+from fsucdsl.base.arrays import Flags, Floats, Ints
+from fsucdsl.base.errors import Diagnostic, Faults, ModelError, Span, error, listing
+from fsucdsl.reading import stamps
 from fsucdsl.reading.grid import MOST_FAULTS, shown
+from fsucdsl.reading.headers import PERIOD_KEYS, is_number_like, is_unit
+from fsucdsl.reading.options import Periods, SeriesOptions
 from fsucdsl.reading.tables import Column, Table
+from fsucdsl.reading.time_columns import LONGEST_DAY, TimeColumns, counts_hours, words_of
+from fsucdsl.reading.timeline import Timeline, TimelineReader
+from fsucdsl.reading.wall_times import MISSING, commonest, counts_of
+from fsucdsl.reading.zones import DAY, HOUR, duration
 
-_DAY = 86_400
-_WHOLE = re.compile(r"([0-9]{1,9})(?:[.,]0{1,2})?")
-# A timestamp that has lost its format in a spreadsheet: days since 1900.
-_SERIAL = re.compile(r"[0-9]{5}(?:[.,][0-9]+)?")
-_CLOCK = re.compile(
-    r"(?:^|[T ])(?P<hour>[0-9]{1,2}):(?P<minute>[0-5][0-9])(?::(?P<second>[0-5][0-9](?:[.,][0-9]{1,9})?))?"
-    r" ?(?P<half>[AP]M)? ?(?P<zone>Z|UTC|GMT|(?P<sign>[-+])(?P<ahead>[0-9]{2}):?(?P<ahead_minutes>[0-9]{2})?)?$",
-    re.IGNORECASE,
-)
-_DATE_FORMATS = (
-    *("%Y %m %d", "%d %m %Y", "%m %d %Y", "%d %m %y", "%m %d %y"),
-    *("%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d %b %y", "%Y%m%d"),
-)
 _HOW = "number the periods 1, 2, 3, ..., or write timestamps such as 2030-01-31 13:00"
 
 
-def period_positions(table: Table, column: Column, dt_seconds: float) -> Ints:
-    """Each row's period, counted from 0."""
-    if blanks := [row for row, cell in enumerate(column.cells) if not cell][:MOST_FAULTS]:
-        raise ModelError(*(table.fault(row, column, "the period is blank", _HOW) for row in blanks))
-    labels = list(dict.fromkeys(column.cells))
-    try:
-        positions = _positions(labels, dt_seconds)
-    except _BadPeriod as bad:
-        label, message, remedy = bad.args
-        raise ModelError(table.fault(column.cells.index(label), column, f"{shown(label)} {message}", remedy)) from None
-    by_label = dict(zip(labels, positions, strict=True))
-    return np.array([by_label[cell] for cell in column.cells], dtype=np.int64)
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """Row `rows[i]` has the share `weights[i]` in `slots[i]`. Slots count the periods of each series in turn."""
+
+    rows: Ints
+    slots: Ints
+    weights: Floats
+    # Whether each of the rows covers an hour, so that its energy in MWh is its power in MW.
+    hourly: bool
 
 
-class _BadPeriod(Exception):
-    """Carries the label, what is wrong with it and the remedy."""
+@dataclass(frozen=True, eq=False)
+class Timing:
+    """When the rows of a table hold. `owners` is each row's series, and `labels` names the series in messages."""
+
+    table: Table
+    columns: TimeColumns
+    owners: Ints
+    labels: Sequence[str]
+    filled: Flags
+    periods: Periods
+    options: SeriesOptions
+    asked_at: Span
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def clock(self) -> Column:
+        """The column that messages about time point at."""
+        return self.columns.count or self.columns.stamp or self.columns.numbers or self.table.columns[0]
+
+    @cached_property
+    def timelines(self) -> list[Timeline]:
+        """The ways to read its timestamps. There is none if rows are paired with periods by number or by order."""
+        columns, options = self.columns, self.options
+        reader = TimelineReader(self.table, columns, self.owners, self.filled, self.periods, options, self.notes)
+        by_time = bool(self.periods.start or options.starting or options.averaged or options.held)
+        numbered = columns.numbers is not None and self._has_distinct_numbers()
+        if (
+            columns.stamp
+            and len(self.table)
+            and not (numbered and len(set(columns.stamp.cells)) == 1 and not columns.count)
+        ):
+            timelines = reader.read(columns.stamp)
+            if not timelines and not numbered:
+                raise ModelError(self.illegible(0))
+            leads = self._numbers_lead if numbered else self._order_leads
+            if timelines and (by_time or not any(map(leads, timelines))):
+                return self._checked_for_dates(timelines, columns.stamp)
+            self.notes.clear()
+            if not numbered:
+                self.note("its rows give only their day or their hour, so they are read in order, one for each period")
+        elif columns.numbers and counts_hours(columns.numbers) and self._hours_are_times(columns.numbers, by_time):
+            numbers = counts_of(columns.numbers)
+            rows = np.flatnonzero(numbers != MISSING)
+            begins = (numbers[rows] - (not (numbers == 0).any())) * HOUR
+            return [Timeline(rows, begins, begins + HOUR, np.zeros_like(rows), rows, dated=False)]
+        if replace(options, filters=()) != SeriesOptions() and len(self.table):
+            message = f"{self.table.name} has no timestamps, so nothing tells the times of its rows"
+            raise error(self.asked_at, message, "add a column of timestamps, or remove the words about time")
+        return []
+
+    @cached_property
+    def positions(self) -> Ints:
+        """Each row's period by its number or else by its order, counted from 0. It is negative if there is none."""
+        column = self.columns.numbers
+        if column is None:
+            return np.arange(len(self.table))
+        numbers = counts_of(column)
+        # Under the usual headers, a 0 is more likely a mistake about how periods count.
+        return numbers - (column.key in PERIOD_KEYS or not (numbers == 0).any())
+
+    def _has_distinct_numbers(self) -> bool:
+        pairs = (self.positions * len(self.labels) + self.owners)[self.positions >= 0]
+        return len(np.unique(pairs)) == len(pairs) and 0 in self.positions
+
+    def _numbers_lead(self, timeline: Timeline) -> bool:
+        """Period numbers say outright where a row belongs, unless the times beside them show another period."""
+        count = self.columns.count
+        if self._agrees_with_coarse_times(timeline):
+            return True
+        if self.columns.numbers and counts_hours(self.columns.numbers):
+            return False
+        exact = count is not None and not counts_hours(count) and self.positions.max() + 1 == self.periods.count
+        return exact or commonest(timeline.ends - timeline.begins) == self.periods.length
+
+    def _order_leads(self, timeline: Timeline) -> bool:
+        return self.columns.numbers is None and len(self.labels) == 1 and self._agrees_with_coarse_times(timeline)
+
+    def _agrees_with_coarse_times(self, timeline: Timeline) -> bool:
+        """Whether rows give only their day or their hour, and periods that follow each other fall within those."""
+        lengths = timeline.ends - timeline.begins
+        positions = self.positions[timeline.rows]
+        repeats = len(np.unique(timeline.begins)) < len(np.unique(positions))
+        coarse = repeats and commonest(lengths) > self.periods.length
+        sparse = self.columns.count is not None and len(positions) > 1 and lengths.max() < self.periods.length
+        elapsed = positions * float(self.periods.length)
+        fits = (timeline.begins - elapsed).max() < (timeline.ends - elapsed).min()
+        return bool((coarse or sparse) and fits and len(positions) == len(self.table))
+
+    def _hours_are_times(self, column: Column, by_time: bool) -> bool:
+        """`hour` is also a loose name for a period of any length."""
+        numbers = counts_of(column)
+        highest = int(numbers.max(initial=-1))
+        if highest < 0:
+            return False
+        if self.options.averaged or self.options.held or ((numbers == 0).any() and column.key in PERIOD_KEYS):
+            return True
+        if highest > LONGEST_DAY:
+            return False
+        if self.periods.length != HOUR and highest == self.periods.count and not by_time:
+            self.note(f"each row of {shown(column.header)} is taken for one period of {duration(self.periods.length)}")
+            return False
+        return by_time or self.periods.length != HOUR
+
+    def _checked_for_dates(self, timelines: list[Timeline], column: Column) -> list[Timeline]:
+        first = int(timelines[0].rows[0])
+        count, lengths = self.columns.count, timelines[0].ends - timelines[0].begins
+        if (
+            count
+            and not counts_hours(count)
+            and "settlement" not in words_of(count)
+            and lengths.sum() < (DAY - HOUR) * len(self.labels)
+        ):
+            self.note(f"each number under {shown(count.header)} is taken for {duration(int(lengths[0]))}")
+        if not timelines[0].dated and stamps.interval(column.cells[first])[0].date:
+            if self.periods.start or self.options.starting or column.key in PERIOD_KEYS:
+                raise ModelError(self.illegible(first))
+            self.note(f"dates like {shown(column.cells[first])} cannot be read, so only the times of day are used")
+        return timelines
+
+    def note(self, text: str) -> None:
+        self.notes.append(self.table.note(text))
+
+    def label(self, row: int) -> str:
+        """A row's time as the file writes it."""
+        columns = self.columns
+        parts = (columns.stamp, columns.count, columns.part) if columns.stamp else (self.clock,)
+        return shown(" ".join(part.cells[row] for part in parts if part).strip())
+
+    def illegible(self, row: int) -> Diagnostic:
+        if fault := self.table.ragged.get(row):
+            return fault
+        for column in self.table.columns if row == 0 else ():
+            if (cell := column.cells[row].strip("[]()")) != "-" and is_unit(cell):
+                remedy = "a column's unit belongs in its header, as in 'power [MW]'"
+                return self.table.fault(row, column, "this is a row of units", remedy)
+        blank = self.label(row) == "''"
+        message = "the period is blank" if blank else f"{self.label(row)} is not a period number or a timestamp"
+        return self.table.fault(row, self.clock, message, _HOW)
+
+    def refuse_illegible(self, illegible: Ints, used: Ints, complete: bool) -> None:
+        """A row with no legible time matters if it stands among those in use, above all data, or if one is missing."""
+        leading = illegible == np.arange(len(illegible))
+        among = (illegible > used.min(initial=len(self.table))) & (illegible < used.max(initial=-1))
+        beside = np.isin(illegible, np.concatenate([used - 1, used + 1])) & (not complete)
+        if rows := illegible[leading | among | beside][:MOST_FAULTS].tolist():
+            raise ModelError(*map(self.illegible, rows))
+
+    def refuse_repeats(self, rows: Ints, times: Ints, advice: str = "") -> None:
+        order = np.lexsort((rows, times, self.owners[rows]))
+        rows, times = rows[order], times[order]
+        faults = []
+        for at in np.flatnonzero((np.diff(times) == 0) & (np.diff(self.owners[rows]) == 0))[:MOST_FAULTS].tolist():
+            first, row = int(rows[at]), int(rows[at + 1])
+            whose, earlier = self.labels[self.owners[row]], self.table.row_number(first)
+            message = f"period {self.label(row)}{whose} appears twice, first in row {earlier}"
+            remedy = self._filter_advice(first, row) or f"keep one row for each period{advice}"
+            faults.append(self.table.fault(row, self.clock, message, remedy))
+        if faults:
+            raise ModelError(*faults)
+
+    def _filter_advice(self, first: int, second: int) -> str:
+        times = {column.position for column in self.columns.every}
+        for column in (column for column in self.table.columns if column.position not in times):
+            if column.cells[first] != column.cells[second] and not is_number_like(column.cells[first] or "0"):
+                return f'choose rows after the file\'s name, as in: where "{column.header}" == "{column.cells[first]}"'
+        return ""
+
+    def too_few(self, count: int) -> ModelError:
+        message = f"{self.table.name} has {count} period{'s' * (count != 1)}, but the horizon has {self.periods.count}"
+        return error(self.asked_at, message, "add the missing rows, or shorten the horizon")
 
 
-def _positions(labels: Sequence[str], dt_seconds: float) -> list[int]:
-    if all(map(_SERIAL.fullmatch, labels)) and not all(map(_WHOLE.fullmatch, labels)):
-        return _evenly_spaced(labels, [float(label.replace(",", ".")) * _DAY for label in labels], dt_seconds)
-    if not labels or _WHOLE.fullmatch(labels[0]):
-        return _from_numbers(labels)
-    return _from_timestamps(labels, dt_seconds)
+def by_number(timing: Timing) -> Selection:
+    """The rows of a table that has period numbers, or no column of time at all."""
+    table, count = timing.table, timing.periods.count
+    column = timing.columns.numbers
+    timing = replace(timing, columns=TimeColumns(timing.columns.every, column))
+    positions = timing.positions
+    if column is None:
+        _refuse_empty_rows(timing)
+    for row in np.flatnonzero(positions == -1)[:1].tolist():
+        message = f"{timing.label(row)} is not a period: periods count from 1"
+        raise ModelError(table.fault(row, timing.clock, message, "add 1 to every period number"))
+    used = np.flatnonzero((positions >= 0) & (positions < count))
+    slots = timing.owners[used] * count + positions[used]
+    given = np.zeros((len(timing.labels), count), dtype=bool)
+    given.flat[slots] = True
+    timing.refuse_illegible(np.flatnonzero(positions < 0), used, bool(given.all()))
+    timing.refuse_repeats(used, positions[used])
+    if (highest := int(positions.max(initial=-1)) + 1) < count:
+        raise timing.too_few(highest)
+    faults = Faults()
+    for owner in np.flatnonzero(~given.all(axis=1))[:MOST_FAULTS]:
+        missing = listing(map(str, np.flatnonzero(~given[owner]) + 1))
+        remedy = f"give each of the periods 1 to {count} a row"
+        faults.add(table.span(None, timing.clock), f"no row for period {missing}{timing.labels[owner]}", remedy)
+    faults.raise_any()
+    if timing.periods.start and highest > count:
+        timing.note(f"it has no timestamps, so the first {count} of its {highest} periods are used")
+    order = np.argsort(slots)
+    return Selection(used[order], slots[order], np.ones(len(used)), timing.periods.length == HOUR)
 
 
-def _from_numbers(labels: Sequence[str]) -> list[int]:
-    positions = []
-    for label in labels:
-        if not (found := _WHOLE.fullmatch(label)):
-            raise _BadPeriod(label, "is not a period number", _HOW)
-        if int(found[1]) == 0:
-            raise _BadPeriod(label, "is not a period: periods count from 1", "add 1 to every period number")
-        positions.append(int(found[1]) - 1)
-    return positions
-
-
-def _from_timestamps(labels: Sequence[str], dt_seconds: float) -> list[int]:
-    """Of the ways to read the dates, the one that spaces them a period apart."""
-    dates, clocks, zoned = zip(*map(_date_and_clock, labels), strict=True)
-    for kinds, what in ((zoned, "time zone"), ([bool(date) for date in dates], "date")):
-        if len(set(kinds)) > 1:
-            odd = labels[list(kinds).index(not kinds[0])]
-            raise _BadPeriod(odd, f"is unlike {shown(labels[0])}: only one has a {what}", "write all in one form")
-    readings, refusals = [], []
-    for days in _day_readings(labels, dates) if dates[0] else [_days_of_clocks(clocks, dt_seconds)]:
-        seconds = [day * _DAY + clock for day, clock in zip(days, clocks, strict=True)]
-        try:
-            readings.append(_evenly_spaced(labels, seconds, dt_seconds))
-        except _BadPeriod as refusal:
-            refusals.append((max(seconds) - min(seconds), refusal))
-    if not readings:
-        raise min(refusals, key=lambda spread_and_refusal: spread_and_refusal[0])[1]
-    if any(reading != readings[0] for reading in readings):
-        raise _BadPeriod(labels[0], "is ambiguous: the day or the month may come first", "write dates as 2030-01-31")
-    return readings[0]
-
-
-def _date_and_clock(label: str) -> tuple[str, float, bool]:
-    """The date's text, the seconds from its midnight (in UTC if there is a zone), and whether there is a zone."""
-    found = _CLOCK.search(label := " ".join(label.split()))
-    if not found:
-        return label, 0.0, False
-    hour = int(found["hour"])
-    if found["half"]:
-        hour = hour % 12 + (12 if found["half"].upper() == "PM" else 0)
-    seconds = hour * 3600 + int(found["minute"]) * 60 + float((found["second"] or "0").replace(",", "."))
-    if found["sign"]:
-        seconds -= int(found["sign"] + "1") * (int(found["ahead"]) * 3600 + int(found["ahead_minutes"] or 0) * 60)
-    return label[: found.start()], seconds, bool(found["zone"])
-
-
-def _day_readings(labels: Sequence[str], dates: Sequence[str]) -> Iterator[list[int]]:
-    """The day numbers under each format that fits every date."""
-    distinct = list(dict.fromkeys(dates))
-    furthest = 0
-    for form in _DATE_FORMATS:
-        days: dict[str, int] = {}
-        with suppress(ValueError):
-            for date in distinct:
-                days[date] = datetime.strptime(re.sub(r"[-/., ]+", " ", date).strip(), form).toordinal()
-            yield [days[date] for date in dates]
-        furthest = max(furthest, len(days))
-    if furthest < len(distinct):
-        raise _BadPeriod(labels[dates.index(distinct[furthest])], "is not a period number or a timestamp", _HOW)
-
-
-def _days_of_clocks(clocks: Sequence[float], dt_seconds: float) -> list[int]:
-    """Times with no date pass midnight only if they run in order, as 23:00, 00:00, 01:00 do."""
-    days = [0]
-    for earlier, later in pairwise(clocks):
-        if abs((later - earlier) % _DAY - dt_seconds) > _slack(dt_seconds):
-            return [0] * len(clocks)
-        days.append(days[-1] + (later < earlier))
-    return days
-
-
-def _slack(dt_seconds: float) -> float:
-    # Spreadsheets store time in fractions of a day, and so write 02:59:59.999 for 03:00.
-    return min(1.0, dt_seconds / 100)
-
-
-def _evenly_spaced(labels: Sequence[str], seconds: Sequence[float], dt_seconds: float) -> list[int]:
-    order = sorted(range(len(labels)), key=seconds.__getitem__)
-    positions = [0] * len(labels)
-    for earlier, later in pairwise(order):
-        step = seconds[later] - seconds[earlier]
-        if step and abs(step - dt_seconds) > _slack(dt_seconds):
-            raise _BadPeriod(
-                labels[later],
-                f"is {_duration(step)} after {shown(labels[earlier])}, but a period lasts {_duration(dt_seconds)}",
-                "give one row a period, with none missing; where clocks change, add the UTC offset, as in 02:00+01:00",
-            )
-        positions[later] = positions[earlier] + bool(step)
-    return positions
-
-
-def _duration(seconds: float) -> str:
-    size, name = (3600, "h") if seconds >= 3600 else (60, "min") if seconds >= 60 else (1, "s")
-    return f"{seconds / size:g} {name}"
+def _refuse_empty_rows(timing: Timing) -> None:
+    table, count = timing.table, timing.periods.count
+    if len(table) != count:
+        # An empty row may be a period whose value was left out, and skipping it would shift the rest.
+        for row in range(min(len(table), count)):
+            if table.row_number(row) > table.row_number(row - 1) + 1:
+                message = "the row above is empty or a comment, and may be a period with no value"
+                remedy = "fill or delete that row, or add a 'period' column"
+                raise ModelError(table.fault(row, table.columns[0], message, remedy))

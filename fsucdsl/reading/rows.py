@@ -3,36 +3,39 @@
 import math
 from contextlib import suppress
 
-from fsucdsl.base.errors import Faults, error
+from fsucdsl.base.errors import Diagnostic, error
 from fsucdsl.reading.grid import MOST_FAULTS, Grid, shown
 from fsucdsl.reading.headers import fold
 
 _TOTALS = ("total", "totals", "sum", "grand_total")
 
 
-def check_rows(grid: Grid, header_row: int, headers: list[str]) -> None:
+def ragged_rows(grid: Grid, header_row: int, headers: list[str]) -> dict[int, Diagnostic]:
+    """What is wrong with each row that does not fit the header. Rows count from 0 below the header."""
     width = max(position for position, header in enumerate(headers) if header) + 1
-    unnamed = {position for position, header in enumerate(headers) if not header}
+    unnamed = [position for position, header in enumerate(headers) if not header]
     # If a blank last cell is usual, one more cell in a row may be a decimal comma that has shifted the rest.
     ends_blank = any(len(row) == width and not row[-1] for row in grid.rows[header_row + 1 :])
-    faults = Faults()
+    faults: dict[int, Diagnostic] = {}
     for at in range(header_row + 1, len(grid.rows)):
         row, number = grid.rows[at], grid.row_numbers[at]
         if len(row) < width:
+            position, remedy = len(row), "give every column a cell, even a blank one"
             message = f"row {number} has too few cells: {len(row)}, where the header has {width}"
-            faults.add(grid.span(at, len(row)), message, "give every column a cell, even a blank one")
         elif any(row[len(headers) :]) or (ends_blank and len(row) > len(headers) and row[width - 1]):
+            position = len(headers)
             message = f"row {number} has too many cells: {len(row)}, where the header has {len(headers)}"
             remedy = "remove the extra cells, or put quotes around a cell that holds a decimal comma or the separator"
-            faults.add(grid.span(at, len(headers)), message, remedy)
-        elif unnamed:
-            for position in [place for place, cell in enumerate(row) if cell and place in unnamed][:MOST_FAULTS]:
-                unnamed.remove(position)
-                message = f"row {number} has {shown(row[position])} in column {position + 1}, which has no header"
-                faults.add(grid.span(at, position), message, "name the column, or delete it")
-        if len(faults.found) >= MOST_FAULTS:
+        elif stray := [place for place in unnamed if place < len(row) and row[place]]:
+            position, remedy = stray[0], "name the column, or delete it"
+            message = f"row {number} has {shown(row[position])} in column {position + 1}, which has no header"
+        else:
+            continue
+        faults[at - header_row - 1] = Diagnostic(grid.span(at, position), message, remedy)
+        # So many are no stray rows, and the table as a whole is refused.
+        if len(faults) == MOST_FAULTS:
             break
-    faults.raise_any()
+    return faults
 
 
 def refuse_total_row(grid: Grid, header_row: int, name_position: int) -> None:

@@ -1,18 +1,55 @@
 """Series: one value a period, shared by all instances or given for each in wide or long form."""
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fsucdsl.base.arrays import Floats, Ints
+from fsucdsl.base.arrays import Flags, Floats, Ints, sum_by
 from fsucdsl.base.errors import Faults, ModelError, Span, did_you_mean, error, listing
 from fsucdsl.base.units import Unit
+from fsucdsl.reading import remarks
+from fsucdsl.reading.alignment import calendar_of, select
 from fsucdsl.reading.grid import MOST_FAULTS, shown
-from fsucdsl.reading.headers import PERIOD_KEYS, fold, plain_number
-from fsucdsl.reading.periods import period_positions
+from fsucdsl.reading.headers import fold, plain_number
+from fsucdsl.reading.options import Filter, Periods, SeriesOptions
+from fsucdsl.reading.periods import Selection, Timing
 from fsucdsl.reading.tables import Column, Table
+from fsucdsl.reading.time_columns import TimeColumns, find_time_columns
+from fsucdsl.reading.zones import Moment
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """A table whose columns are understood. Which of its rows are read depends on when the horizon begins."""
+
+    timing: Timing
+    columns: Sequence[Column]
+
+    def values(self, unit: Unit, start: Moment | None) -> Floats:
+        """In base units: one row if the series is shared, else a row for each instance, in their order."""
+        timing = self.timing
+        selection = select(timing, start)
+        timing.table.refuse_ragged(selection.rows.tolist())
+        size = len(timing.labels) * timing.periods.count
+        series, faults = [], Faults()
+        for column in self.columns:
+            if len(faults.found) < MOST_FAULTS:
+                with faults.collecting():
+                    series.append(sum_by(selection.slots, self._shares(column, selection, unit), size))
+        faults.raise_any()
+        return np.reshape(series, (-1, timing.periods.count))
+
+    def _shares(self, column: Column, selection: Selection, unit: Unit) -> Floats:
+        table = self.timing.table
+        rows, inverse = np.unique(selection.rows, return_inverse=True)
+        values = table.quantities(column, unit, rows, selection.hourly)
+        if blanks := rows[np.isnan(values)][:MOST_FAULTS].tolist():
+            remedy = "a series needs a value in every period; write 0 if that is meant"
+            raise ModelError(*(table.fault(row, column, "the cell is blank", remedy) for row in blanks))
+        return values[inverse] * selection.weights
 
 
 def read_series(
@@ -24,24 +61,109 @@ def read_series(
     instances: Sequence[str] | None,
     asked_at: Span,
 ) -> Floats:
-    """Values in base units: one row if the series is shared, else a row for each instance, in their order."""
-    clock = _period_columns(table, {fold(name) for name in (column, *(instances or ()))})
-    others = [candidate for candidate in table.columns if candidate not in clock]
-    names, values = table.column("name"), table.column(column)
-    if values is None and (names or [other.key for other in others] == ["value"]):
-        values = table.column("value")
-    if values is None and (names or instances is None):
-        raise _no_column(table, column, asked_at)
-    layout = _Layout(table, _joined(clock), periods, dt_seconds, asked_at)
-    if values is None:
-        return _wide(layout, _instance_columns(table, others, column, instances or (), asked_at), unit)
-    _refuse_rivals(table, values, column, others, instances or ())
-    if names is None:
-        return _wide(layout, [values], unit)
-    if instances is None:
-        message = f"'{column}' is one series, but {table.name} has a 'name' column, which gives one for each instance"
-        raise error(asked_at, message, "remove that column, or declare the param inside a type")
-    return _long(layout, names, values, instances, unit)
+    """The values of a series that is aligned with no other."""
+    horizon = Periods(periods, dt_seconds)
+    series = series_in(table, column, instances, horizon, SeriesOptions(), asked_at)
+    return series.values(unit, calendar_of([series.timing], horizon).start)
+
+
+def series_in(
+    table: Table, wanted: str, instances: Sequence[str] | None, periods: Periods, options: SeriesOptions, asked_at: Span
+) -> Series:
+    with _ragged_rows_first(table):
+        for condition in options.filters:
+            table = _filtered(table, condition)
+        table = _without_footer(table)
+        names, values = table.column("name"), table.column(wanted)
+        chosen = [table.column(condition.column) for condition in options.filters]
+        taken = {fold(name) for name in instances or ()} - {"period"}
+        known = {own.key for own in (names, values, *chosen) if own} | taken
+        free = [own for own in table.columns if own.key not in known and fold(own.header) not in known]
+        clock = find_time_columns([own for own in free if own.key != "value"])
+        timed = {own.position for own in clock.every}
+        others = [own for own in table.columns if own.position not in timed and (own not in chosen or own is names)]
+        comments = [own for own in others if own.key not in known and _is_comment(own, instances or ())]
+        others = [own for own in others if own not in comments]
+        if values is None and (names or [other.key for other in others] == ["value"]):
+            values = table.column("value")
+        if values is None and (names or instances is None):
+            raise _no_column(table, wanted, asked_at)
+        owners, labels = np.zeros(len(table), dtype=np.int64), [""]
+        if values is None:
+            clock, others = _with_row_numbers(clock, others, free)
+            columns = _instance_columns(table, others, wanted, instances or (), asked_at)
+        else:
+            _refuse_rivals(table, values, wanted, others, instances or ())
+            columns = [values]
+        if names is not None and names not in chosen:
+            if instances is None:
+                message = (
+                    f"'{wanted}' is one series, but {table.name} has a 'name' column, which gives one for each instance"
+                )
+                raise error(asked_at, message, "remove that column, or declare the param inside a type")
+            owners, labels = _owners(table, names, clock, instances), [f" of '{name}'" for name in instances]
+    timing = Timing(table, clock, owners, labels, filled_rows(table, columns), periods, options, asked_at)
+    # Beside a column that is asked for by name, others are no surprise.
+    if comments and table.column(wanted) is None:
+        timing.note(remarks.ignored([own.header for own in comments]))
+    return Series(timing, columns)
+
+
+def filled_rows(table: Table, columns: Sequence[Column]) -> Flags:
+    """Which rows have a number, going by the first of the columns of values."""
+    cells = columns[0].cells if columns else ("",) * len(table)
+    return np.array([any(map(str.isdigit, cell)) for cell in cells], dtype=bool)
+
+
+@contextmanager
+def _ragged_rows_first(table: Table) -> Iterator[None]:
+    """Where the columns make no sense, rows that do not fit the header are the likelier cause."""
+    try:
+        yield
+    except ModelError:
+        table.refuse_ragged()
+        raise
+
+
+def _without_footer(table: Table) -> Table:
+    """A long series ends with its last row that has both a name and a time."""
+    if (names := table.column("name")) is None or not len(table):
+        return table
+    clock = find_time_columns([column for column in table.columns if column.key not in ("name", "value")])
+    times = clock.stamp or clock.numbers
+    timed = (
+        row
+        for row in reversed(range(len(table)))
+        if times and names.cells[row] and any(map(str.isdigit, times.cells[row]))
+    )
+    last = next(timed, len(table) - 1)
+    # A row with an instance's name may be data, and is judged like the rest.
+    is_footer = last + 1 < len(table) and not {*names.cells[last + 1 :]} & {*names.cells[: last + 1]}
+    return table.only(range(last + 1)) if is_footer else table
+
+
+def _filtered(table: Table, condition: Filter) -> Table:
+    if (column := table.column(condition.column)) is None:
+        raise _no_column(table, condition.column, condition.span)
+    distinct = [cell for cell in dict.fromkeys(column.cells) if cell]
+    if (found := _Roster(distinct).find(condition.cell)) is None:
+        remedy = did_you_mean(condition.cell, distinct, f"it has {listing(map(shown, distinct)) or 'no rows'}")
+        raise error(condition.span, f"no row of {table.name} has {shown(condition.cell)} in '{column.name}'", remedy)
+    return table.only([row for row, cell in enumerate(column.cells) if cell == distinct[found]])
+
+
+def _is_comment(column: Column, instances: Sequence[str]) -> bool:
+    if column.header in instances or column.key == "value":
+        return False
+    return remarks.is_comment_header(column.name) or (any(column.cells) and remarks.holds_only_words(column.cells))
+
+
+def _with_row_numbers(clock: TimeColumns, others: list[Column], free: list[Column]) -> tuple[TimeColumns, list[Column]]:
+    """In a wide series, a first column that is no instance and holds 1, 2, 3, ... numbers the periods."""
+    if clock.every or len(others) < 2 or (first := others[0]) not in free:
+        return clock, others
+    counts = set(first.cells) == {str(number + 1) for number in range(len(first.cells))}
+    return (TimeColumns((first,), first), others[1:]) if counts else (clock, others)
 
 
 def _refuse_rivals(
@@ -49,7 +171,7 @@ def _refuse_rivals(
 ) -> None:
     """Other columns may serve other params, unless they could as well be meant for this one."""
     rivals = {other.key: other for other in others if other is not values and other.key != "name"}
-    if rivals and values.key != fold(wanted):
+    if rivals and values is not table.column(wanted):
         rival = next(iter(rivals.values()))
         remedy = f"remove it, or rename 'value' to '{wanted}'"
         raise error(table.span(None, rival), f"column {shown(rival.name)} has no meaning beside 'value'", remedy)
@@ -60,100 +182,14 @@ def _refuse_rivals(
 
 def _no_column(table: Table, column: str, asked_at: Span) -> ModelError:
     names = [candidate.name for candidate in table.columns]
-    remedy = did_you_mean(column, names, f"its columns are {listing(names)}")
+    choose = '; choose one with: column "..."' * (len(names) > 2)
+    remedy = did_you_mean(column, names, f"its columns are {listing(names)}{choose}")
     return error(asked_at, f"{table.name} has no column '{column}'", remedy)
 
 
-def _period_columns(table: Table, taken: set[str]) -> list[Column]:
-    """The columns that say when, the most telling first."""
-    keys = [key for key in PERIOD_KEYS if key == "period" or key not in taken]
-    return [found for key in keys if (found := table.column(key))]
-
-
-def _joined(clock: Sequence[Column]) -> Column | None:
-    """The period column. A date and a time of day may stand in two."""
-    if [column.key for column in clock] == ["time", "date"] and ":" in "".join(clock[0].cells[:1]):
-        stamps = zip(clock[1].cells, clock[0].cells, strict=True)
-        return replace(clock[0], cells=tuple(f"{date} {time}" if date and time else "" for date, time in stamps))
-    return clock[0] if clock else None
-
-
-class _Layout:
-    """Finds the row that holds each period of each series."""
-
-    def __init__(self, table: Table, clock: Column | None, periods: int, dt_seconds: float, asked_at: Span) -> None:
-        self.table, self.clock, self.periods, self.dt_seconds = table, clock, periods, dt_seconds
-        self.asked_at = asked_at
-
-    def rows(self, owners: Ints, labels: Sequence[str]) -> Ints:
-        """Rows by series and period. `owners` is each row's series, and `labels` names the series in messages."""
-        if self.clock is None:
-            return self._rows_in_order()
-        positions = period_positions(self.table, self.clock, self.dt_seconds)
-        self._refuse_repeats(self.clock, positions * len(labels) + owners, owners, labels)
-        self._refuse_too_few(int(positions.max(initial=-1)) + 1)
-        rows = np.full((len(labels), self.periods), -1, dtype=np.int64)
-        used = np.flatnonzero(positions < self.periods)
-        rows[owners[used], positions[used]] = used
-        faults = Faults()
-        for owner in np.flatnonzero((rows < 0).any(axis=1))[:MOST_FAULTS]:
-            missing = listing(map(str, np.flatnonzero(rows[owner] < 0) + 1))
-            remedy = f"give each of the periods 1 to {self.periods} a row"
-            faults.add(self.table.span(None, self.clock), f"no row for period {missing}{labels[owner]}", remedy)
-        faults.raise_any()
-        return rows
-
-    def _rows_in_order(self) -> Ints:
-        table = self.table
-        if len(table) != self.periods:
-            # An empty row may be a period whose value was left out, and skipping it would shift the rest.
-            for row in range(min(len(table), self.periods)):
-                if table.row_number(row) > table.row_number(row - 1) + 1:
-                    message = "the empty row above may be a period with no value"
-                    remedy = "fill or delete the empty row, or add a 'period' column"
-                    raise ModelError(table.fault(row, table.columns[0], message, remedy))
-        self._refuse_too_few(len(table))
-        return np.arange(self.periods, dtype=np.int64)[None, :]
-
-    def _refuse_too_few(self, count: int) -> None:
-        if count < self.periods:
-            message = f"{self.table.name} has {count} period{'s' * (count != 1)}, but the horizon has {self.periods}"
-            raise error(self.asked_at, message, "add the missing rows, or shorten the horizon")
-
-    def _refuse_repeats(self, clock: Column, slots: Ints, owners: Ints, labels: Sequence[str]) -> None:
-        _, firsts, groups = np.unique(slots, return_index=True, return_inverse=True)
-        faults = []
-        for row in np.flatnonzero(firsts[groups] != np.arange(len(slots)))[:MOST_FAULTS].tolist():
-            first = self.table.row_number(int(firsts[groups[row]]))
-            message = f"period {shown(clock.cells[row])}{labels[owners[row]]} appears twice, first in row {first}"
-            faults.append(self.table.fault(row, clock, message, "keep one row for each period"))
-        if faults:
-            raise ModelError(*faults)
-
-
-def _values(table: Table, column: Column, rows: Ints, unit: Unit) -> Floats:
-    values = table.numbers(column, unit)[rows]
-    if blanks := np.sort(rows[np.isnan(values)])[:MOST_FAULTS].tolist():
-        remedy = "a series needs a value in every period; write 0 if that is meant"
-        raise ModelError(*(table.fault(row, column, "the cell is blank", remedy) for row in blanks))
-    return values
-
-
-def _wide(layout: _Layout, columns: Sequence[Column], unit: Unit) -> Floats:
-    rows = layout.rows(np.zeros(len(layout.table), dtype=np.int64), [""])[0]
-    series = np.empty((len(columns), layout.periods))
-    faults = Faults()
-    for position, column in enumerate(columns):
-        if len(faults.found) < MOST_FAULTS:
-            with faults.collecting():
-                series[position] = _values(layout.table, column, rows, unit)
-    faults.raise_any()
-    return series
-
-
-def _long(layout: _Layout, names: Column, values: Column, instances: Sequence[str], unit: Unit) -> Floats:
-    table = layout.table
-    if layout.clock is None:
+def _owners(table: Table, names: Column, clock: TimeColumns, instances: Sequence[str]) -> Ints:
+    """The instance that each row of a long series belongs to."""
+    if not (clock.stamp or clock.numbers):
         remedy = "give it the columns period, name and value"
         raise error(table.span(None, names), "a series with a 'name' column needs a 'period' column too", remedy)
     roster = _Roster(instances)
@@ -166,8 +202,7 @@ def _long(layout: _Layout, names: Column, values: Column, instances: Sequence[st
     if missing := roster.absent(set(owners.values())):
         faults.add(table.span(None, names), f"no rows for {missing}", "give every instance a row for each period")
     faults.raise_any()
-    by_row = np.array([owners[name] for name in names.cells], dtype=np.int64)
-    return _values(table, values, layout.rows(by_row, [f" of '{name}'" for name in instances]), unit)
+    return np.array([owners[name] for name in names.cells], dtype=np.int64)
 
 
 def _instance_columns(
@@ -179,9 +214,11 @@ def _instance_columns(
     for column in columns:
         if (owner := roster.find(column.header)) is not None:
             # The brackets of "Farm (N)" belong to the name if an instance is called that.
-            found[owner] = replace(column, name=column.header, unit=None)
+            found[owner] = replace(column, name=column.header, unit=None, inner=None)
         elif (owner := roster.find(column.name)) is not None:
             found[owner] = column
+        elif column.inner and (owner := roster.find(column.inner[0])) is not None and owner not in found:
+            found[owner] = replace(column, name=column.inner[0], unit=column.inner[1])
         else:
             strangers.append(column)
     if not found and instances:

@@ -1,20 +1,33 @@
 """Tables: named columns of text cells, each of which can be read as a number and pointed at in an error."""
 
-from dataclasses import dataclass, field
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from pathlib import Path
+from pathlib import Path, PurePath
 
 import numpy as np
 
 from fsucdsl.base import limits
-from fsucdsl.base.arrays import Floats
+from fsucdsl.base.arrays import Floats, Ints
 from fsucdsl.base.errors import Diagnostic, Faults, ModelError, Source, Span, error
-from fsucdsl.base.units import Unit
-from fsucdsl.reading import delimited, numerals
+from fsucdsl.base.units import SECOND, Unit
+from fsucdsl.reading import delimited, numerals, remarks, sheets
 from fsucdsl.reading.grid import MOST_FAULTS, Grid, grid_of, shown
-from fsucdsl.reading.headers import CURRENCY_SIGNS, find_header, fold, is_unit, names_rows, read_unit, split_header
-from fsucdsl.reading.rows import check_rows, refuse_total_row
-from fsucdsl.reading.text import decode, read_bytes
+from fsucdsl.reading.headers import (
+    CURRENCY_SIGNS,
+    PERIOD_KEYS,
+    find_header,
+    fold,
+    inner_unit,
+    is_unit,
+    names_rows,
+    read_unit,
+    split_header,
+)
+from fsucdsl.reading.rows import ragged_rows, refuse_total_row
+from fsucdsl.reading.stamps import looks_like_time
+from fsucdsl.reading.text import as_source, decoded, read_bytes
 
 __all__ = ["Column", "Table", "fold", "read_table", "table_from_data"]
 
@@ -34,6 +47,8 @@ class Column:
     cells: tuple[str, ...] = field(repr=False)
     position: int = field(default=0, compare=False)
     header: str = field(default="", compare=False)
+    # The name and the unit, if the unit is not in brackets at the end. Such a unit may also be just part of the name.
+    inner: tuple[str, str] | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True)
@@ -44,12 +59,39 @@ class Table:
     columns: tuple[Column, ...]
     grid: Grid = field(repr=False, compare=False)
     header_row: int = field(default=0, repr=False, compare=False)
+    notes: tuple[str, ...] = field(default=(), compare=False)
+    # The rows that do not fit the header. A series may have them where they are not in use.
+    ragged: Mapping[int, Diagnostic] = field(default_factory=dict, repr=False, compare=False)
 
     def __len__(self) -> int:
         return len(self.grid.rows) - self.header_row - 1
 
+    @property
+    def title(self) -> str:
+        """The name without its folders, as results give it."""
+        return PurePath(self.name).name
+
+    def note(self, text: str) -> str:
+        return f"{self.title}: {text}."
+
     def column(self, name: str) -> Column | None:
-        return self._by_key.get(fold(name))
+        """The column of that name, or else the only one whose header is that with its unit or without."""
+        if found := self._by_key.get(key := fold(name)):
+            return found
+        whole = [column for column in self.columns if fold(column.header) == key]
+        short = [column for column in self.columns if column.inner and fold(column.inner[0]) == key]
+        alike = whole or short
+        return alike[0] if len(alike) == 1 else None
+
+    def only(self, rows: Sequence[int]) -> "Table":
+        grid = self.grid.only([self.header_row, *(self.header_row + 1 + row for row in rows)])
+        columns = tuple(replace(own, cells=tuple(own.cells[row] for row in rows)) for own in self.columns)
+        ragged = {new: self.ragged[row] for new, row in enumerate(rows) if row in self.ragged}
+        return replace(self, columns=columns, grid=grid, header_row=0, ragged=ragged)
+
+    def refuse_ragged(self, rows: Sequence[int] | None = None) -> None:
+        if faults := [self.ragged[row] for row in (self.ragged if rows is None else rows) if row in self.ragged]:
+            raise ModelError(*dict.fromkeys(faults))
 
     def span(self, row: int | None, column: Column) -> Span:
         """The place of a cell, or of the column's header if `row` is None."""
@@ -65,14 +107,16 @@ class Table:
     def fault(self, row: int, column: Column, message: str, remedy: str) -> Diagnostic:
         return Diagnostic(self.span(row, column), f"{self.place(row, column)}: {message}", remedy)
 
-    def numbers(self, column: Column, unit: Unit) -> Floats:
+    def numbers(self, column: Column, unit: Unit, rows: Ints | None = None) -> Floats:
         """The column in base units, with NaN for a blank. `unit` holds where neither header nor cell has one."""
         stated = self._header_unit(column, unit)
-        plain = numerals.plain_numbers(column.cells, self._convention)
+        chosen: Sequence[int] = range(len(column.cells)) if rows is None else rows.tolist()
+        cells = column.cells if rows is None else [column.cells[row] for row in chosen]
+        plain = numerals.plain_numbers(cells, self._convention)
         if plain is not None and not (np.abs(plain) > 1e200).any():
             return plain * stated.scale
         known, faults = {"": np.nan}, []
-        for row, cell in enumerate(column.cells):
+        for row, cell in zip(chosen, cells, strict=True):
             try:
                 if cell not in known:
                     known[cell] = self._number(cell, stated)
@@ -82,7 +126,21 @@ class Table:
                     break
         if faults:
             raise ModelError(*faults)
-        return np.array([known[cell] for cell in column.cells], dtype=np.float64)
+        return np.array([known[cell] for cell in cells], dtype=np.float64)
+
+    def quantities(self, column: Column, unit: Unit, rows: Ints | None = None, hourly: bool = False) -> Floats:
+        """`numbers` for a column of one kind of quantity under a header that a person wrote.
+
+        `hourly` says that each row covers an hour, so that a header may give its energy in place of its power.
+        """
+        if column.inner and not column.unit:
+            column = replace(column, unit=self._inner_unit(column, column.inner[1], unit, hourly))
+        if not self._has_plain_decimals and (cell := numerals.grouped_or_decimal(column.cells, self.grid.typed)):
+            doubt = numerals.ambiguous(re.sub(r"[^0-9.,]", "", cell))
+            raise ModelError(
+                self.fault(column.cells.index(cell), column, f"{shown(cell)} {doubt.message}", doubt.remedy)
+            )
+        return self.numbers(column, unit, rows)
 
     def flags(self, column: Column) -> Floats:
         """The column as 1 and 0, with NaN for a blank."""
@@ -103,6 +161,29 @@ class Table:
         # A name such as 1.1 says nothing about how numbers are written.
         values = (column.cells for column in self.columns if column.key != "name")
         return numerals.convention(values, self.grid.separator, self.grid.typed)
+
+    @cached_property
+    def _has_plain_decimals(self) -> bool:
+        return numerals.proves_a_mark(column.cells for column in self.columns if column.key != "name")
+
+    def _inner_unit(self, column: Column, text: str, unit: Unit, hourly: bool) -> str | None:
+        """The unit that holds, or None if what looked like one leaves the numbers as they are."""
+        place = self.span(None, column)
+        try:
+            own = read_unit(text, place)
+            in_any_money = (
+                re.sub("|".join(CURRENCY_SIGNS.values()), money, own.text) for money in CURRENCY_SIGNS.values()
+            )
+            alike = [read_unit(spelling, place) for spelling in in_any_money]
+        except ModelError:
+            return None
+        if own.dimension == unit.dimension:
+            return text
+        if own.dimension / SECOND.dimension == unit.dimension:
+            return f"{own.text}/h" if hourly else text
+        if fitting := next((other for other in alike if other.dimension == unit.dimension), None):
+            return fitting.text
+        return text if f"[{text}]" in column.header and len(text) > 1 else None
 
     def _header_unit(self, column: Column, unit: Unit) -> Unit:
         if column.unit is None:
@@ -146,8 +227,11 @@ class Table:
         return own
 
 
-def read_table(path: Path, asked_at: Span) -> Table:
-    """A CSV file or an Excel workbook, told apart by content. `asked_at` is the place that named it."""
+def read_table(path: Path, asked_at: Span, sheet: str | None = None, encoding: str = "", whole: bool = True) -> Table:
+    """A CSV file or an Excel workbook, told apart by content. `asked_at` is the place that named it.
+
+    Unless the table is wanted `whole`, a few rows that do not fit the header are left for whoever uses them to refuse.
+    """
     content = read_bytes(path, asked_at, limits.TABLE_BYTES)
     if content.startswith(_OLD_EXCEL):
         message = "this is an .xls workbook, or one with a password"
@@ -155,10 +239,31 @@ def read_table(path: Path, asked_at: Span) -> Table:
     if content.startswith(_ZIP):
         from fsucdsl.reading.workbook import read_workbook
 
-        grid = read_workbook(content, str(path))
+        grid, notes = read_workbook(content, str(path), sheet, asked_at)
     else:
-        grid = delimited.split(decode(content, str(path)))
-    return _table(grid, find_header(grid.rows) if grid.rows else 0)
+        grid, notes = _read_text(content, str(path), sheet, encoding, asked_at)
+    skipped = remarks.long_preamble(grid.rows)
+    header_row = skipped + find_header(grid.rows[skipped:]) if grid.rows else 0
+    grid, on_comments = remarks.without_comment_rows(grid, header_row)
+    table = _table(grid, header_row, whole)
+    return replace(table, notes=tuple(map(table.note, [*notes, *on_comments])))
+
+
+def _read_text(content: bytes, name: str, sheet: str | None, encoding: str, asked_at: Span) -> tuple[Grid, list[str]]:
+    text = decoded(content, name, encoding)
+    grid, notes = delimited.split(as_source(text, name)), []
+    if text.guessed and (word := re.search(r"\w*[^\W\x00-\x7f]\w*", text.text)):
+        page = text.encoding.replace("cp", "windows-")
+        remedy = "If that is wrong, write 'encoding \"...\"' after the file's name"
+        notes.append(f"it is not UTF-8, and is read as {page}, which gives {shown(word[0])}. {remedy}")
+    sections = sheets.report_sections(grid)
+    if sheet is not None and not sections:
+        raise error(asked_at, f"{name} is not a workbook, so it has no sheet '{sheet}'", "remove 'sheet'")
+    if sheet is not None:
+        return sections[sheets.sheet_called(sheet, sections, name, asked_at)], notes
+    if len(sections) > 1:
+        raise sheets.several_sheets(list(sections), Span(grid.source))
+    return next(iter(sections.values()), grid), notes
 
 
 def table_from_data(data: object, name: str) -> Table:
@@ -170,22 +275,40 @@ def table_from_data(data: object, name: str) -> Table:
     return _table(grid_of(name, rows, keep_empty=not names_rows(rows[0])), 0)
 
 
-def _table(grid: Grid, header_row: int) -> Table:
+def _table(grid: Grid, header_row: int, whole: bool = True) -> Table:
     if not grid.rows or not any(grid.rows[header_row]):
         raise error(Span(grid.source), "this table is empty", "start it with a header row that names the columns")
-    headers = [" ".join(cell.split()) for cell in grid.rows[header_row]]
-    check_rows(grid, header_row, headers)
     body = grid.rows[header_row + 1 :]
+    headers = _headers(grid.rows[header_row], body)
+    ragged = ragged_rows(grid, header_row, headers)
+    if ragged and (whole or len(ragged) == MOST_FAULTS):
+        raise ModelError(*ragged.values())
+    if ragged:
+        body = [(*row, *[""] * (len(headers) - len(row))) for row in body]
     faults = Faults()
     columns: dict[str, Column] = {}
     for position, header in enumerate(headers):
         if header and len(faults.found) < MOST_FAULTS:
             name, unit = split_header(header)
-            column = Column(name, fold(name), unit, tuple([row[position] for row in body]), position, header)
+            # As in "Time (UTC)" and "Time (CET)", what tells two columns apart may be in their brackets.
+            if fold(name) in columns and unit and not is_unit(unit):
+                name, unit = header, None
+            cells = tuple([row[position] for row in body])
+            column = Column(name, fold(name), unit, cells, position, header, None if unit else inner_unit(header))
             if (first := columns.setdefault(column.key, column)) is not column:
                 message = f"column {shown(name)} appears twice, as columns {first.position + 1} and {position + 1}"
                 faults.add(grid.span(header_row, position), message, "remove or rename one of them")
     faults.raise_any()
-    if "name" in columns:
+    if "name" in columns and not ragged:
         refuse_total_row(grid, header_row, columns["name"].position)
-    return Table(grid.source.name, tuple(columns.values()), grid, header_row)
+    return Table(grid.source.name, tuple(columns.values()), grid, header_row, ragged=ragged)
+
+
+def _headers(row: Sequence[str], body: Sequence[Sequence[str]]) -> list[str]:
+    headers = [" ".join(cell.split()) for cell in row]
+    # NumPy writes a header as a comment, and pandas writes none above its index.
+    if len(headers) > 1 and headers[0].startswith("#") and fold(headers[0][1:]) in ("name", *PERIOD_KEYS):
+        headers[0] = headers[0][1:].strip()
+    if not headers[0] and body and looks_like_time(body[0][0]) and "timestamp" not in map(fold, headers):
+        headers[0] = "timestamp"
+    return headers

@@ -5,10 +5,12 @@ import os
 import re
 import stat
 import unicodedata
+from dataclasses import dataclass
 from pathlib import Path
 
 from fsucdsl.base import limits
 from fsucdsl.base.errors import ModelError, Source, Span, did_you_mean, error
+from fsucdsl.reading.code_pages import code_page, first_garbled, likeliest_page
 
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -20,24 +22,17 @@ _MARKS = (
 )
 _LINE_END = re.compile("\r\r?\n|[\r\x85\u2028\u2029]")
 _CONTROL = re.compile("[\x00-\x08\x0e-\x1f\x7f-\x9f]")
-_LETTER = r"[^\W\d_]"
-_SYMBOL = (
-    "[\u201a\u201e\u2020\u2021\u02c6\u2030\u02dc\u0192\u02c7\u02d8\u02db\u02dd\xa1-\xa9\xac\xaf\xb1\xb6\xb8\xbc-\xbf]"
-)
-_ACCENTED = "[\xc0-\xd6\xd8-\xf6\xf8-\u017f]"
-# What a word looks like when it is decoded with the wrong code page.
-_GARBLED_LATIN = re.compile(
-    rf"\ufffd|{_LETTER}{_SYMBOL}|(?![\u201e\xa1\xbf\xa9]){_SYMBOL}{_LETTER}|[a-z][\xb3\xb9][a-z]|[a-z]\u0178"
-    rf"|[\xc2\xc3][\xa0-\xbf]|{_ACCENTED}{{4}}|(?<!\w){_ACCENTED}{{3}}(?![A-Za-z])"
-)
-_GARBLED_CYRILLIC = re.compile(
-    rf"\ufffd|{_LETTER}(?:{_SYMBOL}|\xb0)|{_SYMBOL}{_LETTER}|[A-Za-z][\u0400-\u04ff]|[\u0400-\u04ff][A-Za-z]"
-    r"|[\u0430-\u045f\u0491][\u0400-\u042f\u0490]|[\u0400-\u042f]{2}[\u0430-\u045f]"
-    # Other scripts come out as Cyrillic letters too, but seldom as a capitalised word.
-    r"|\A(?!(?s:.)*?[\u0400-\u042f][\u0430-\u045f]{3})"
-)
-_CODE_PAGES = (("cp1252", _GARBLED_LATIN), ("cp1250", _GARBLED_LATIN), ("cp1251", _GARBLED_CYRILLIC))
+_STRING_OR_COMMENT = re.compile(rb'"(?:[^"\\\r\n]|\\.)*"?|(#[^\r\n]*)')
 _SAVE_AS_UTF8 = "save the file as UTF-8 text (in a spreadsheet: 'CSV UTF-8')"
+
+
+@dataclass(frozen=True)
+class Decoded:
+    """`text` is exactly what the bytes say in `encoding`. `guessed` says that only its words tell the encoding."""
+
+    text: str
+    encoding: str
+    guessed: bool = False
 
 
 def read_source(path: Path, asked_at: Span) -> Source:
@@ -79,21 +74,45 @@ def _nearest_file(path: Path) -> str:
 
 
 def decode(content: bytes, name: str, comment: str = "") -> Source:
-    """Text in NFC with "\\n" for every line ending. What follows `comment` on a line need not be legible."""
+    """With `comment`, this is a model, whose comments need not be legible."""
+    return as_source(decoded(content, name, is_model=bool(comment)), name)
+
+
+def decoded(content: bytes, name: str, stated: str = "", is_model: bool = False) -> Decoded:
+    """A byte-order mark counts before the `stated` encoding, since a file may have been saved again."""
     mark, encoding = next(((mark, name) for mark, name in _MARKS if content.startswith(mark)), (b"", ""))
     content = content[len(mark) :]
-    encoding = encoding or _wide_encoding(content)
+    encoding = encoding or _wide_encoding(content) or stated
+    if stated == encoding and not stated.startswith("utf") and stated and _is_surely_utf8(content):
+        raise error(Span(Source(name)), f"this file is in UTF-8, not in {stated}", "remove 'encoding' after its name")
     try:
-        text = content.decode(encoding or "utf-8")
-    except UnicodeDecodeError as failure:
-        if encoding:
-            text = content.decode(encoding, errors="replace")
-            position = len(content[: failure.start].decode(encoding, errors="replace"))
-            raise _fault(name, text, position, f"this is not valid {encoding.upper()} text") from None
-        text = _from_code_page(content, name, comment)
-    text = _LINE_END.sub("\n", text.lstrip("\ufeff").rstrip("\x1a"))
+        return Decoded(content.decode(encoding or "utf-8"), encoding or "utf-8")
+    except UnicodeError as failure:
+        if not encoding:
+            return _from_code_page(content, name, is_model)
+        position = len(content[: getattr(failure, "start", 0)].decode(encoding, errors="replace"))
+        text = content.decode(encoding, errors="replace")
+        raise _fault(name, text, position, f"this is not valid {encoding.upper()} text") from None
+
+
+def as_source(content: Decoded, name: str) -> Source:
+    """Text in NFC with "\\n" for every line ending."""
+    text = with_plain_line_ends(content.text)
     _refuse_binary(name, text)
     return Source(name, unicodedata.normalize("NFC", text))
+
+
+def with_plain_line_ends(text: str) -> str:
+    return _LINE_END.sub("\n", text.lstrip("\ufeff").rstrip("\x1a"))
+
+
+def _is_surely_utf8(content: bytes) -> bool:
+    """A few characters of another encoding can be valid UTF-8 by chance, but seldom as Latin letters or as many."""
+    try:
+        beyond_ascii = re.sub("[\x00-\x7f]+", "", content.decode("utf-8"))
+    except UnicodeDecodeError:
+        return False
+    return len(set(beyond_ascii)) > 3 or re.search("[\u0800-\uffff]|[a-z][\xc0-\u017f]", content.decode()) is not None
 
 
 def _wide_encoding(content: bytes) -> str:
@@ -110,27 +129,37 @@ def _wide_encoding(content: bytes) -> str:
     return ""
 
 
-def _from_code_page(content: bytes, name: str, comment: str) -> str:
+def _from_code_page(content: bytes, name: str, is_model: bool) -> Decoded:
     """The first Windows code page in which every word is legible."""
     western = content.decode("cp1252", errors="replace")
     _refuse_binary(name, western.rstrip("\x1a"))
+    code = _without_comments(content) if is_model else content
     mostly_utf8 = content.decode("utf-8", errors="replace")
     damaged = mostly_utf8.count("\ufffd")
     if len(mostly_utf8) - len(mostly_utf8.encode("ascii", errors="ignore")) >= 2 * damaged:
-        if (position := _without_comments(mostly_utf8, comment).find("\ufffd")) < 0:
-            return mostly_utf8
-        raise _fault(name, mostly_utf8, position, "this is not valid UTF-8 text, though the rest of the file is")
-    positions = []
-    for page, garbled in _CODE_PAGES:
-        text = content.decode(page, errors="replace")
-        if not (found := garbled.search(_without_comments(text, comment))):
-            return text
-        positions.append(found.start())
-    raise _fault(name, western, positions[0], "this file's encoding is not UTF-8, and its code page cannot be told")
+        if (position := (text := code.decode("utf-8", errors="replace")).find("\ufffd")) < 0:
+            return Decoded(mostly_utf8, "utf-8", guessed=True)
+        message = "this is not valid UTF-8 text, though the rest of the file is"
+        raise _fault(name, text, position, message, _remedy(code, is_model))
+    if page := code_page(code):
+        # Comments are shown as descriptions, so they choose among the code pages that agree on all else.
+        if is_model and (whole := code_page(content)) and code.decode(whole, "replace") == code.decode(page):
+            page = whole
+        return Decoded(content.decode(page, errors="replace"), page, guessed=True)
+    beyond_ascii = (at for at, byte in enumerate(code) if byte > 127)
+    position = first_garbled(code.decode("cp1252", "replace"), "cp1252") or next(beyond_ascii)
+    message = "this file's encoding is not UTF-8, and its code page cannot be told"
+    raise _fault(name, western, position, message, _remedy(code, is_model))
 
 
-def _without_comments(text: str, comment: str) -> str:
-    return re.sub(f"{comment}[^\r\n]*", lambda found: " " * len(found[0]), text) if comment else text
+def _remedy(content: bytes, is_model: bool) -> str:
+    if is_model:
+        return _SAVE_AS_UTF8
+    return f'{_SAVE_AS_UTF8}, or name its encoding after the file, as in: encoding "{likeliest_page(content)}"'
+
+
+def _without_comments(content: bytes) -> bytes:
+    return _STRING_OR_COMMENT.sub(lambda found: b" " * len(found[0]) if found[1] else found[0], content)
 
 
 def _refuse_binary(name: str, text: str) -> None:
@@ -139,7 +168,7 @@ def _refuse_binary(name: str, text: str) -> None:
         raise _fault(name, text, found.start(), message)
 
 
-def _fault(name: str, text: str, position: int, message: str) -> ModelError:
+def _fault(name: str, text: str, position: int, message: str, remedy: str = _SAVE_AS_UTF8) -> ModelError:
     before = _LINE_END.sub("\n", text[:position])
     source = Source(name, _LINE_END.sub("\n", text))
-    return error(Span(source, before.count("\n") + 1, len(before) - before.rfind("\n")), message, _SAVE_AS_UTF8)
+    return error(Span(source, before.count("\n") + 1, len(before) - before.rfind("\n")), message, remedy)

@@ -1,40 +1,50 @@
 """Excel workbooks: finds the sheet with the table and reads its stored values."""
 
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
+from datetime import datetime, timedelta
 from decimal import Decimal
-from pathlib import PurePath
+from functools import lru_cache
 from typing import Any
 
 from fsucdsl.base import limits
-from fsucdsl.base.errors import Faults, ModelError, Source, Span, error, listing
+from fsucdsl.base.errors import Faults, ModelError, Source, Span, error
 from fsucdsl.reading.grid import Grid, cell_text, grid_of
-from fsucdsl.reading.headers import find_header, fold, names_rows
+from fsucdsl.reading.headers import find_header
+from fsucdsl.reading.sheets import only_sheet, sheet_called
 
 _SHEET_ROWS = 1_048_576
 _UNCOMPUTED = "=?"
+# In a number format: literal text, colours and conditions, and the characters that only make room.
+_NO_DIGITS = re.compile(r'"([^"]*)"|\\(.)|\[[^]]*\]|[_*].')
+_SHOWN_UNIT = re.compile(r"%|[kMG](?:Wh?|VA)")
+# A spreadsheet's day 1, on which a time of 24:00 or more falls.
+_FIRST_DAY = datetime(1900, 1, 1)
 
 
-def read_workbook(content: bytes, name: str) -> Grid:
+def read_workbook(content: bytes, name: str, sheet: str | None, asked_at: Span) -> tuple[Grid, list[str]]:
+    """The table, and notes on the choice of its sheet."""
     whole = Span(Source(name))
     try:
         with warnings.catch_warnings():
             # openpyxl warns of styles and extensions that it skips; none of them is data.
             warnings.simplefilter("ignore")
-            sheets = dict(_sheets(content, whole))
+            sheets = dict(_sheets(content, whole, sheet, asked_at))
     except ModelError:
         raise
     except Exception as failure:  # A damaged workbook raises whatever its zip and XML readers happen to.
         message = "this is not a readable .xlsx workbook"
         raise error(whole, message, "open it in a spreadsheet and save it again, as .xlsx or CSV") from failure
-    grid = _chosen({title: grid_of(name, rows) for title, rows in sheets.items()}, whole)
+    filled = {title: grid for title, rows in sheets.items() if (grid := grid_of(name, rows)).rows}
+    grid, notes = only_sheet(filled, whole) if filled else (grid_of(name, []), [])
     _refuse_uncomputed(grid)
-    return grid
+    return grid, notes
 
 
-def _sheets(content: bytes, whole: Span) -> Iterator[tuple[str, list[list[str]]]]:
+def _sheets(content: bytes, whole: Span, wanted: str | None, asked_at: Span) -> Iterator[tuple[str, list[list[str]]]]:
     import openpyxl
 
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
@@ -44,8 +54,10 @@ def _sheets(content: bytes, whole: Span) -> Iterator[tuple[str, list[list[str]]]
     values = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
     # A formula with no stored value looks like a blank cell, so it takes a second reading to find one.
     formulas = openpyxl.load_workbook(io.BytesIO(content), read_only=True) if has_formulas else None
+    if wanted is not None:
+        wanted = sheet_called(wanted, (sheet.title for sheet in values.worksheets), whole.source.name, asked_at)
     for sheet in values.worksheets:
-        if sheet.sheet_state == "visible":
+        if sheet.title == wanted or (wanted is None and sheet.sheet_state == "visible"):
             yield sheet.title, _rows(sheet, formulas[sheet.title] if formulas else None, whole)
 
 
@@ -74,27 +86,40 @@ def _rows(sheet: Any, formulas: Any, whole: Span) -> list[list[str]]:
 
 
 def _text(cell: Any) -> str:
+    value = cell.value
+    if isinstance(value, datetime) and timedelta() <= value - _FIRST_DAY < timedelta(days=31):
+        value = value - _FIRST_DAY + timedelta(days=1)
+    if isinstance(value, timedelta) and value >= timedelta():
+        minutes, seconds = divmod(round(value.total_seconds()), 60)
+        return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
+    if type(value) not in (int, float):
+        return cell_text(value)
+    is_percent, unit = _number_format(cell.number_format, value < 0)
     # A cell that shows 5% stores 0.05, which a header with [%] would scale a second time.
-    if type(cell.value) in (int, float) and cell.number_format.split(";")[0].endswith(("0%", "#%", "0\\ %", "0 %")):
-        return f"{(Decimal(repr(cell.value)) * 100).normalize():f} %"
-    return cell_text(cell.value)
+    return f"{(Decimal(repr(value)) * 100).normalize():f} %" if is_percent else f"{cell_text(value)} {unit}".strip()
+
+
+@lru_cache(maxsize=256)
+def _number_format(code: str, negative: bool) -> tuple[bool, str]:
+    """Whether a format multiplies by 100, and the unit that it otherwise shows beside the number."""
+    # Literal text moves to a list, so that nothing in it is taken for a sign of the format.
+    literals: list[str] = []
+
+    def set_aside(found: re.Match[str]) -> str:
+        literals.append(found[1] or found[2] or "")
+        return "\0"
+
+    sections = _NO_DIGITS.sub(set_aside, code).split(";")
+    chosen = int(negative and len(sections) > 1 and re.search("[0#?]", sections[1]) is not None)
+    skipped = sum(section.count("\0") for section in sections[:chosen])
+    shown = "".join(literals[skipped : skipped + sections[chosen].count("\0")]).strip(" ()-")
+    # A comma after the digits shows thousands, so the unit is not that of the stored number.
+    scaled = re.search(r",(?![0#?])", sections[chosen])
+    return "%" in sections[chosen], shown if _SHOWN_UNIT.fullmatch(shown) and not scaled else ""
 
 
 def _too_large(whole: Span) -> ModelError:
     return error(whole, "this workbook is too large once unpacked", "copy the table alone to a new file")
-
-
-def _chosen(sheets: dict[str, Grid], whole: Span) -> Grid:
-    filled = {title: grid for title, grid in sheets.items() if grid.rows}
-    named = [grid for title, grid in filled.items() if fold(title) == fold(PurePath(whole.source.name).stem)]
-    tables = [grid for grid in filled.values() if names_rows(grid.rows[find_header(grid.rows)])]
-    for candidates in (list(filled.values()), named, tables):
-        if len(candidates) == 1:
-            return candidates[0]
-    if not filled:
-        return grid_of(whole.source.name, [])
-    message = f"this workbook has several sheets that could be the table: {listing(filled)}"
-    raise error(whole, message, "give the right sheet the name of the file, or save it as a file of its own")
 
 
 def _refuse_uncomputed(grid: Grid) -> None:

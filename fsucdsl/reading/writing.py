@@ -13,7 +13,14 @@ _NEEDS_QUOTES = re.compile(r'[,;|"\t\r\n]')
 
 def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     """Floats in their shortest exact form, None and NaN blank, and no text that a spreadsheet would run."""
-    return "".join((",".join(map(_cell, row)) or '""') + "\n" for row in (header, *rows))
+    return "".join(_line([_cell(value) for value in row]) for row in (header, *rows))
+
+
+def _line(cells: list[str]) -> str:
+    # Without quotes, the row would be read as a comment.
+    if cells and cells[0].startswith("#"):
+        cells[0] = f'"{cells[0]}"'
+    return (",".join(cells) or '""') + "\n"
 
 
 def _cell(value: object) -> str:

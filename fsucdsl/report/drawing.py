@@ -11,6 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from fsucdsl.base.arrays import Floats
 from fsucdsl.report.panels import Panel, short_names
+from fsucdsl.report.time_axis import mark_times
 
 Legend = dict[str, Artist]
 Colours = Mapping[str, str]
@@ -126,6 +127,9 @@ def _by_period(axes: Axes, panel: Panel) -> Floats:
     """Gives the edges of the periods."""
     edges = np.arange(0.5, max(map(len, panel.rows.values())) + 1, dtype=np.float64)
     axes.set_xlim(edges[0], edges[-1])
-    axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, steps=[1, 2, 3, 4, 6, 10], min_n_ticks=1))
-    axes.set_xlabel("period")
+    if len(panel.stamps) == len(edges) - 1:
+        mark_times(axes, panel.stamps)
+    else:
+        axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, steps=[1, 2, 3, 4, 6, 10], min_n_ticks=1))
+        axes.set_xlabel("period")
     return edges

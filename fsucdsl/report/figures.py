@@ -97,8 +97,10 @@ class Gallery:
             rows: dict[tuple[str, str], list[Panel | None]] = {}
             for column, run in enumerate(self.runs):
                 with well_formed(run.path):
+                    stamps = run.stamps
                     for panel in panels_of(run):
-                        rows.setdefault((panel.title, panel.unit), [None] * len(self.runs))[column] = panel
+                        row = rows.setdefault((panel.title, panel.unit), [None] * len(self.runs))
+                        row[column] = replace(panel, stamps=stamps)
             figures[name] = [legible(row) for row in rows.values()]
         return {name: rows for name, rows in figures.items() if rows}
 
@@ -140,7 +142,9 @@ class Gallery:
         title = printable(model.title) + (f", period {period}" if period and model.subject else "")
         drawn = []
         for axes, panel, run in zip(places, row, self.runs, strict=True):
-            axes.set_title(title + f"\n{printable(run.name, 50)}" * (len(row) > 1))
+            stamps = panel.stamps[period - 1 : period] if period and panel and panel.subject else ()
+            when = "".join(f" at {stamp}" for stamp in stamps)
+            axes.set_title(title + when + f"\n{printable(run.name, 50)}" * (len(row) > 1))
             if panel is None or not (panel.rows or panel.moments):
                 axes.text(0.5, 0.5, "nothing to show", ha="center", color=drawing.GREY, transform=axes.transAxes)
                 axes.set_axis_off()

@@ -13,7 +13,7 @@ from fsucdsl.report.figures import MOST_PANELS, Gallery, svg_of
 from fsucdsl.report.panels import Run, printable
 from fsucdsl.results.document import Document
 from fsucdsl.results.folder import well_formed
-from fsucdsl.results.summary import Worst, worst_limits
+from fsucdsl.results.summary import Worst, period_name, worst_limits
 
 _HEADINGS = {
     "response": "After the event",
@@ -93,13 +93,15 @@ def _facts(document: Document) -> Iterator[tuple[str, str]]:
         yield "Gap", f"{100 * (objective - bound) / abs(objective):.3f} % <small>{how}</small>"
     yield "Method", f"{_text(document['method'])} <small>{document['seconds']:.1f} s</small>"
     yield "Periods", f"{document['periods']:d} <small>of {document['period_seconds'] / 60:g} min</small>"
-    yield from ((worst.rule, _worst(worst)) for worst in worst_limits(document))
+    if stamps := document.get("timestamps"):
+        yield "Start", _text(stamps[0])
+    yield from ((worst.rule, _worst(worst, document)) for worst in worst_limits(document))
 
 
-def _worst(worst: Worst) -> str:
+def _worst(worst: Worst, document: Document) -> str:
     verdict = ("good", "ok") if worst.holds else ("bad", "fails") if worst.enforced else ("warn", "fails, not enforced")
     values = f"{worst.simulated:.4f} {'≤' if worst.sense == '<=' else '≥'} {worst.limit:.4f} {worst.unit}"
-    place = ", ".join(filter(None, [worst.instance, f"period {worst.period}"]))
+    place = ", ".join(filter(None, [worst.instance, period_name(document, worst.period)]))
     return f"{_badge(*verdict)} {_text(values.removesuffix(' 1'))} <small>{_text(place)}</small>"
 
 
@@ -139,7 +141,7 @@ def _section(gallery: Gallery, name: str, period: int | None) -> Iterator[str]:
     runs, count = gallery.runs, len(gallery.rows[name])
     yield f'<section id="{name}"><h2>{_HEADINGS[name]}</h2>'
     if name == "response" and len(gallery.periods) > 1:
-        yield from _chooser(gallery.periods, period)
+        yield from _chooser(gallery.periods, period, gallery.runs[0].stamps)
     picture = _inline(svg_of(gallery.draw(name, None, wide=True)), period)
     least = _PIXELS_A_RUN * max(len(runs), 2)
     yield f'<div class="wide"><figure aria-label="{_HEADINGS[name]}" style="min-width: {least}px">'
@@ -154,9 +156,11 @@ def _section(gallery: Gallery, name: str, period: int | None) -> Iterator[str]:
     yield "</section>"
 
 
-def _chooser(periods: list[int], chosen: int | None) -> Iterator[str]:
+def _chooser(periods: list[int], chosen: int | None, stamps: Sequence[str]) -> Iterator[str]:
     yield '<p class="chooser"><label for="period">Period</label><select id="period" autocomplete="off">'
-    yield from (f"<option{' selected' * (period == chosen)}>{period}</option>" for period in periods)
+    for period in periods:
+        label = "".join(f' label="{period}: {_text(stamp)}"' for stamp in stamps[period - 1 : period])
+        yield f"<option{label}{' selected' * (period == chosen)}>{period}</option>"
     yield f'</select><input id="slider" type="range" min="0" max="{len(periods) - 1}" aria-label="Period"></p>'
 
 

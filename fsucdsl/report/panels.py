@@ -25,6 +25,10 @@ class Run:
     document: Document
     curves: Document | None
 
+    @property
+    def stamps(self) -> tuple[str, ...]:
+        return tuple(printable(stamp) for stamp in self.document.get("timestamps", ()))
+
 
 @dataclass(frozen=True, eq=False)
 class Panel:
@@ -41,6 +45,8 @@ class Panel:
     moments: dict[int, Document] = field(default_factory=dict)
     subject: tuple[str, ...] = ()
     remark: str = ""
+    # When each period begins, if the run says.
+    stamps: tuple[str, ...] = ()
 
 
 def legible(panels: Sequence[Panel | None]) -> list[Panel | None]:

@@ -57,6 +57,11 @@ def worst_limits(document: Document) -> list[Worst]:
     return [max(candidates, key=lambda worst: worst.severity) for candidates in by_rule.values()]
 
 
+def period_name(document: Document, period: int) -> str:
+    """A period counted from 1, with the time at which it begins if the result has timestamps."""
+    return f"period {period}" + (f" at {stamps[period - 1]}" if (stamps := document.get("timestamps")) else "")
+
+
 def summary(document: Document, blocks: str = "█·▄") -> str:
     """`blocks` are the chart's marks for on, off, and on in part of what one mark covers."""
     sections = (
@@ -121,7 +126,8 @@ def _chart(document: Document, blocks: str) -> Iterator[str]:
         ordered = sorted(patterns.items(), key=lambda item: -len(item[1]))
         rows = [(names[0] + f" and {len(names) - 1} more" * (len(names) > 1), pattern) for pattern, names in ordered]
     if rows:
-        yield f"Commitment, periods 1 to {document['periods']}"
+        start = "".join(f", from {stamp}" for stamp in document.get("timestamps", ())[:1])
+        yield f"Commitment, periods 1 to {document['periods']}{start}"
         width = min(max(len(name) for name, _ in rows[:_CHART_ROWS]), _NAME_WIDTH)
         yield from (f"  {name[:width]:<{width}}  {pattern}" for name, pattern in rows[:_CHART_ROWS])
         if len(rows) > _CHART_ROWS:
@@ -136,7 +142,7 @@ def _limits(document: Document) -> Iterator[str]:
     width = max((len(worst.rule) for worst in shown), default=0)
     for worst in shown:
         verdict = "ok" if worst.holds else "FAILS" if worst.enforced else "fails, not enforced"
-        place = ", ".join(filter(None, [worst.instance[:_NAME_WIDTH], f"period {worst.period}"]))
+        place = ", ".join(filter(None, [worst.instance[:_NAME_WIDTH], period_name(document, worst.period)]))
         values = f"{worst.simulated:>9.4f} {worst.sense} {worst.limit:.4f} {worst.unit}".removesuffix(" 1")
         yield f"  {worst.rule:<{width}} {values:<27} {verdict} ({place})"
     if len(shown) < len(listed):

@@ -1,21 +1,29 @@
 """Works out where each instance's value of each param comes from: its default, a table, its braces or a `set`."""
 
+import difflib
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from fsucdsl.base.arrays import Floats, Ints
+from fsucdsl.base.arrays import Flags, Floats, Ints
 from fsucdsl.base.errors import Faults, Span, did_you_mean, error, listing
-from fsucdsl.reading.series import read_series
+from fsucdsl.reading import remarks
+from fsucdsl.reading.options import Periods
 from fsucdsl.reading.tables import Column, Table, fold
 from fsucdsl.semantics import typing_rules as rules
 from fsucdsl.semantics.expressions import Expressions
 from fsucdsl.semantics.instances import Group, Tables
 from fsucdsl.semantics.model import Assignment, Expr, Symbol
 from fsucdsl.semantics.scopes import Context
+from fsucdsl.semantics.series import Request, SeriesReader
 from fsucdsl.semantics.values import Kind, Nature, ValueType
 from fsucdsl.syntax import tree
+
+# How like a param's name a header such as `source` or `note` must be, to be taken for a misspelling of it.
+_NEARLY_THE_SAME = 0.85
 
 
 @dataclass(frozen=True)
@@ -52,14 +60,33 @@ class Assignments:
                 symbol, instances = self._target(statement.target)
                 self.offers[symbol].append(_Offer(statement.value.span, instances, statement.value))
 
-    def of(self, symbol: Symbol, wanted: ValueType, optional: bool) -> tuple[Assignment, ...]:
-        """Overridden values are checked too, so that no mistake hides behind a `set`."""
+    @cached_property
+    def series(self) -> SeriesReader:
+        """To be used only once the horizon is known."""
+        horizon = self.expressions.horizon
+        in_use = (
+            _request(symbol, offer.value, offer.instances)
+            for symbol in (self.offers if horizon.span else ())
+            for offer, takes in reversed(list(self._latest_first(symbol)))
+            if isinstance(offer.value, tree.Series) and takes.any()
+        )
+        return SeriesReader(self.tables, Periods(horizon.periods, horizon.seconds, horizon.start), in_use, self.faults)
+
+    def _latest_first(self, symbol: Symbol) -> Iterator[tuple[_Offer, Flags]]:
+        """Each offer, and for which of its instances no later one overrides it."""
         open_instances = np.ones(len(_everyone(symbol)), dtype=bool)
-        assignments = []
         for offer in reversed(self.offers[symbol]):
             takes = open_instances[offer.instances]
             if isinstance(offer.value, _Cells):
                 takes &= np.array([cell != "" for cell in offer.value.column.cells], dtype=bool)
+            open_instances[offer.instances[takes]] = False
+            yield offer, takes
+
+    def of(self, symbol: Symbol, wanted: ValueType, optional: bool) -> tuple[Assignment, ...]:
+        """Overridden values are checked too, so that no mistake hides behind a `set`."""
+        open_instances = np.ones(len(_everyone(symbol)), dtype=bool)
+        assignments = []
+        for offer, takes in self._latest_first(symbol):
             open_instances[offer.instances[takes]] = False
             with self.faults.collecting():
                 value = self._value(symbol, wanted, offer)
@@ -78,7 +105,13 @@ class Assignments:
         offered: list[tuple[str, Span, tree.Expression | tree.Series | _Cells]] = []
         if (table := group.table) is not None:
             columns = [column for column in table.columns if column.key != "name"]
-            offered += [(column.name, table.span(None, column), _Cells(table, column)) for column in columns]
+            comments = [column for column in columns if self._is_comment(column, params)]
+            if comments:
+                self.tables.notes.append(table.note(remarks.ignored([column.header for column in comments])))
+            for column in (column for column in columns if column not in comments):
+                if column.key not in params and column.inner and fold(column.inner[0]) in params:
+                    column = replace(column, name=column.inner[0], unit=column.inner[1])
+                offered.append((column.name, table.span(None, column), _Cells(table, column)))
         offered += [(setting.name, setting.span, setting.value) for setting in group.statement.settings]
         given: dict[Symbol, Span] = {}
         for name, span, value in offered:
@@ -96,6 +129,18 @@ class Assignments:
             else:
                 given[symbol] = span
                 self.offers[symbol].append(_Offer(span, np.array(group.positions, dtype=np.int64), value))
+
+    def _is_comment(self, column: Column, params: dict[str, Symbol]) -> bool:
+        """A column that is no param, and cannot be one that is misspelt."""
+        if column.key in params or (column.inner and fold(column.inner[0]) in params):
+            return False
+        if remarks.is_comment_header(column.name):
+            return not difflib.get_close_matches(column.key, params, cutoff=_NEARLY_THE_SAME)
+        names_instances = any(cell in self.scopes.instances.by_name for cell in column.cells)
+        is_text = (
+            any(" " in cell for cell in column.cells) and remarks.holds_only_words(column.cells) and not column.unit
+        )
+        return is_text and not names_instances and not did_you_mean(column.key, params)
 
     def _target(self, node: tree.Expression) -> tuple[Symbol, Ints]:
         top = Context(self.scopes.top)
@@ -143,7 +188,7 @@ class Assignments:
 
     def _cells(self, table: Table, column: Column, wanted: ValueType) -> Floats:
         if wanted.is_numeric:
-            return table.flags(column) if wanted.sort == "flag" else table.numbers(column, wanted.unit)
+            return table.flags(column) if wanted.sort == "flag" else table.quantities(column, wanted.unit)
         numbers = np.full(len(table), math.nan)
         for row, cell in enumerate(column.cells):
             if cell and wanted.sort == "text":
@@ -156,15 +201,14 @@ class Assignments:
         return numbers
 
     def _series(self, symbol: Symbol, wanted: ValueType, node: tree.Series, instances: Ints) -> Floats:
-        horizon, kind = self.expressions.horizon, kind_of(symbol)
-        if horizon.span is None:
+        if self.expressions.horizon.span is None:
             raise error(node.span, "a series needs a horizon", "add a line like 'horizon 24 periods of 1 h'")
         if not wanted.is_numeric:
             raise error(node.span, f"a series holds numbers, but '{symbol.name}' is {wanted}", "give it one value")
-        names = [kind.instances[position] for position in instances] if kind else None
-        column = node.column.text if node.column else symbol.name
-        table = self.tables.open(node.path)
-        return read_series(table, column, wanted.unit, horizon.periods, horizon.seconds, names, node.span)
+        if wanted.sort != "number" and (averaged := node.options.text("averaged")):
+            message = f"'{symbol.name}' is a whole number or a condition, which cannot be averaged"
+            raise error(averaged.span, message, "give it one row a period")
+        return self.series.values(_request(symbol, node, instances), wanted.unit)
 
     def _report_missing(self, symbol: Symbol, positions: Ints) -> None:
         name = symbol.name
@@ -181,6 +225,11 @@ class Assignments:
             elif rows:
                 remedy = f"add a column '{name}', or " * (table is not None) + f"write {{ {name} = ... }} after it"
                 self.faults.add(source.span, f"{kind.name} '{source.text}' gives no value for '{name}'", remedy)
+
+
+def _request(symbol: Symbol, node: tree.Series, instances: Ints) -> Request:
+    kind = kind_of(symbol)
+    return node, symbol.name, tuple(kind.instances[position] for position in instances) if kind else None
 
 
 def kind_of(symbol: Symbol) -> Kind | None:

@@ -1,10 +1,13 @@
 """The stage itself: statements in, a checked model or all of its errors out."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 from fsucdsl.base import limits
 from fsucdsl.base.errors import Faults, Source, Span, did_you_mean, error
 from fsucdsl.base.units import SECOND
+from fsucdsl.reading.stamps import read_moment
+from fsucdsl.reading.zones import zone_named
 from fsucdsl.semantics.capped import stopping_early
 from fsucdsl.semantics.currency import with_library_in_own_currency
 from fsucdsl.semantics.declarations import Declarations
@@ -56,11 +59,15 @@ def _check(statements: Sequence[tree.Node], tables: Tables, faults: Faults) -> M
             elif isinstance(statement, Statement):
                 rules += checker.check(scope, statement)
     discretizations = dict(_discretizations(layout.setup, declarations, faults))
+    series = declarations.assignments.series
     for name in sorted(tables.unused):
-        faults.add(Span(Source(name)), "the model reads no such table", did_you_mean(name, tables.read, "remove it"))
+        paths = (path for path, *_ in tables.read)
+        faults.add(Span(Source(name)), "the model reads no such table", did_you_mean(name, paths, "remove it"))
     faults.raise_any()
     kinds, texts = tuple(instances.kinds.values()), tuple(expressions.texts)
-    return Model(expressions.horizon, kinds, definitions, tuple(rules), discretizations, texts)
+    horizon = replace(expressions.horizon, stamps=series.calendar.stamps)
+    notes = tuple(dict.fromkeys([*tables.notes, *series.notes]))
+    return Model(horizon, kinds, definitions, tuple(rules), discretizations, texts, notes)
 
 
 def _horizon(node: tree.Horizon, expressions: Expressions) -> Horizon:
@@ -73,7 +80,9 @@ def _horizon(node: tree.Horizon, expressions: Expressions) -> Horizon:
     length = expressions.data(node.length, Context(expressions.scopes.top), _TIME, "a period's length")
     if not isinstance(length, Constant) or length.value <= 0:
         raise error(node.length.span, "a period's length must be a positive quantity", "write it like 1 h or 15 min")
-    return Horizon(int(count), length.value, node.span)
+    zone = zone_named(node.zone.text, node.zone.span) if node.zone else None
+    start = read_moment(node.start.text, node.start.span, zone) if node.start else None
+    return Horizon(int(count), length.value, node.span, start)
 
 
 def _discretizations(

@@ -39,13 +39,13 @@ def _currencies(statements: Sequence[tree.Node], tables: Tables) -> Iterator[str
         if isinstance(unit := getattr(part, "unit", None) or getattr(part, "measure", None), tree.Name):
             yield from re.findall(rf"\bk?({_CURRENCY})\b", unit.text)
         if isinstance(part, tree.Series):
-            paths.append(part.path)
+            paths.append((part.path, part.options))
         elif isinstance(part, tree.Instances) and isinstance(part.source, tree.Text):
-            paths.append(part.source)
-    for path in paths:
+            paths.append((part.source, part.options))
+    for path, options in paths:
         # A table that cannot be read is reported where it is used.
         with suppress(ModelError):
-            for column in tables.open(path).columns:
+            for column in tables.open(path, options, whole=False).columns:
                 yield from _IN_UNIT.findall(column.unit or "")
                 cells = "\n".join(column.cells)
                 if column.key != "name" and _IN_UNIT.search(cells):

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 from pathlib import PurePath
 
 from fsucdsl.base.errors import Faults, Span, did_you_mean, error, listing
+from fsucdsl.reading.code_pages import codec_named
 from fsucdsl.reading.headers import plain_number
+from fsucdsl.reading.sheets import sheet_called
 from fsucdsl.reading.tables import Table, read_table, table_from_data
 from fsucdsl.semantics.layout import Layout
 from fsucdsl.semantics.values import Kind
@@ -19,16 +21,42 @@ class Tables:
     def __init__(self, stand_ins: Mapping[str, object]) -> None:
         self.stand_ins = stand_ins
         self.unused = set(stand_ins)
-        self.read: dict[str, Table] = {}
+        # By path, sheet and encoding.
+        self.read: dict[tuple[str, str | None, str], Table] = {}
+        self.sheets: dict[str, str] = {}
+        self.notes: list[str] = []
 
-    def open(self, literal: tree.Text) -> Table:
+    def open(self, literal: tree.Text, options: tree.TableOptions | None = None, whole: bool = True) -> Table:
+        """Unless it is wanted `whole`, a table may have a few rows that do not fit its header."""
         path = path_of(literal)
-        if str(path) not in self.read:
+        sheet, encoding = (options.text(word) if options else None for word in ("sheet", "encoding"))
+        title = sheet.text if sheet else None
+        codec = codec_named(encoding.text, encoding.span) if encoding else ""
+        if (table := self.read.get((str(path), title, codec))) is None:
             key = next((key for key in (literal.text, PurePath(literal.text).name) if key in self.stand_ins), None)
             self.unused -= {key}
-            table = read_table(path, literal.span) if key is None else table_from_data(self.stand_ins[key], key)
-            self.read[str(path)] = table
-        return self.read[str(path)]
+            if key is None:
+                table = read_table(path, literal.span, title, codec, whole=False)
+            else:
+                table = table_from_data(self._stand_in(key, sheet), key)
+            self.read[str(path), title, codec] = table
+            self.notes += table.notes
+        if whole:
+            table.refuse_ragged()
+        return table
+
+    def _stand_in(self, key: str, sheet: tree.Text | None) -> object:
+        """A dictionary of tables stands in for the sheets of a workbook."""
+        data = self.stand_ins[key]
+        if sheet is None:
+            return data
+        if isinstance(data, Mapping):
+            by_title = {str(title): own for title, own in data.items()}
+            return by_title[sheet_called(sheet.text, by_title, key, sheet.span)]
+        if self.sheets.setdefault(key, sheet.text) != sheet.text:
+            remedy = "pass a dictionary with a table for each sheet"
+            raise error(sheet.span, f"one table stands in for several sheets of {key}", remedy)
+        return data
 
 
 @dataclass(frozen=True)
@@ -88,7 +116,7 @@ def _group(statement: tree.Instances, named: dict[str, dict[str, Span]], tables:
         if type_name.casefold() in ("minimize", "minimise", "maximize", "maximise"):
             remedy = "write 'cost name: expression'; all costs are added and minimised"
         raise error(statement.type.span, f"unknown type '{type_name}'", remedy)
-    table = tables.open(statement.source) if isinstance(statement.source, tree.Text) else None
+    table = tables.open(statement.source, statement.options) if isinstance(statement.source, tree.Text) else None
     names = [(statement.source.text, statement.source.span)] if table is None else _names_in(table)
     known = named[type_name]
     start = len(known)

@@ -6,6 +6,7 @@ from typing import Literal
 
 from fsucdsl.base.arrays import Floats, Ints
 from fsucdsl.base.errors import Span
+from fsucdsl.reading.zones import Moment
 from fsucdsl.semantics.values import Kind, Nature, ValueType
 
 Sense = Literal["<=", ">=", "=="]
@@ -258,9 +259,13 @@ class Discretization:
 
 @dataclass(frozen=True)
 class Horizon:
+    """`start` is as the model states it. `stamps` are the beginnings of the periods, if it or its series date them."""
+
     periods: int = 1
     seconds: float = 3600.0
     span: Span | None = None
+    start: Moment | None = None
+    stamps: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -273,6 +278,8 @@ class Model:
     rules: tuple[Rule, ...]
     discretizations: Mapping[int, Discretization]
     texts: tuple[str, ...]
+    # What a user should know about how the tables were read.
+    notes: tuple[str, ...] = ()
 
     def instance(self, number: int) -> tuple[Kind, int]:
         kind = next(kind for kind in self.kinds if 0 <= number - kind.first < len(kind.instances))

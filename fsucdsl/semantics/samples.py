@@ -1,5 +1,6 @@
 """Samples: a series for each sample number, shared by all instances or given for each in wide or long form."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -8,18 +9,21 @@ import numpy as np
 from fsucdsl.base.arrays import Floats, Ints
 from fsucdsl.base.errors import ModelError, Span, error
 from fsucdsl.base.units import ONE, Unit
+from fsucdsl.reading.alignment import covers, select
 from fsucdsl.reading.headers import PERIOD_KEYS, fold
-from fsucdsl.reading.periods import period_positions
+from fsucdsl.reading.options import SeriesOptions
+from fsucdsl.reading.periods import Timing
 from fsucdsl.reading.series import read_series
 from fsucdsl.reading.tables import Column, Table
+from fsucdsl.reading.time_columns import TimeColumns, find_time_columns
+from fsucdsl.semantics.series import SeriesReader
 
 
 def read_samples(
     table: Table,
     column: str,
     unit: Unit,
-    periods: int,
-    dt_seconds: float,
+    reader: SeriesReader,
     instances: Sequence[str] | None,
     asked_at: Span,
 ) -> tuple[Ints, Floats]:
@@ -27,22 +31,59 @@ def read_samples(
     if (sample := table.column("sample")) is None or not len(table):
         raise error(asked_at, f"{table.name} has no samples", "give it a column 'sample' that numbers them")
     numbers, draw = np.unique(_sample_numbers(table, sample), return_inverse=True)
-    taken = {fold(name) for name in (column, *(instances or ()))}
-    clocks = [own for own in table.columns if own.key in PERIOD_KEYS and own.key not in taken]
-    if len(clocks) > 1:
-        raise error(table.span(None, clocks[1]), "several columns say when", "keep one, and call it 'period'")
-    period = period_positions(table, clocks[0], dt_seconds) if clocks else np.zeros(len(table), dtype=np.int64)
-    length = periods if clocks else 1
-    _require_each_once(table, sample, numbers, draw, period, length, bool(clocks))
-    # Laid end to end, the samples are one long series. Rows beyond the horizon go beyond its end.
+    taken = {fold(name) for name in (column, "sample", "name", "value", *(instances or ()))}
+    times = find_time_columns([own for own in table.columns if own.key not in taken])
+    timed = bool(times.stamp or times.numbers)
+    if times.numbers and not times.stamp and len(keyed := [own for own in times.every if own.key in PERIOD_KEYS]) > 1:
+        raise error(table.span(None, keyed[1]), "several columns say when", "keep one, and call it 'period'")
+    period = _periods(table, times, reader, asked_at) if timed else np.zeros(len(table), dtype=np.int64)
+    length = reader.periods.count if timed else 1
+    if len(used := np.flatnonzero(period >= 0)) < len(table):
+        table, draw, period = table.only(used.tolist()), draw[used], period[used]
+    _require_each_once(table, sample, numbers, draw, period, length, timed)
+    # Laid end to end, the samples are one long series.
     slots = period * len(numbers) + draw + 1
-    clock = replace(sample, name="period", key="period", unit=None, cells=tuple(map(str, slots.tolist())))
-    others = (own for own in table.columns if own is not sample and own not in clocks)
+    clock = replace(
+        sample, name="period", key="period", header="period", unit=None, cells=tuple(map(str, slots.tolist()))
+    )
+    others = (
+        own for own in table.columns if own.position not in {sample.position, *(one.position for one in times.every)}
+    )
     series = replace(table, columns=(clock, *others))
-    values = read_series(series, column, unit, length * len(numbers), dt_seconds, instances, asked_at)
+    values = read_series(series, column, unit, length * len(numbers), reader.periods.seconds, instances, asked_at)
     if not np.isfinite(values).all():
         raise error(asked_at, f"{table.name} has an infinite sample", "give each a finite value")
     return numbers, values.reshape(len(values), length, len(numbers))
+
+
+def _periods(table: Table, times: TimeColumns, reader: SeriesReader, asked_at: Span) -> Ints:
+    """Each row's period, or -1 outside the horizon. Samples of another day are read from their own first time on."""
+    when = list(zip(*(own.cells for own in (times.numbers, times.stamp, times.count, times.part) if own), strict=True))
+    whose = zip(*(own.cells for own in (table.column("sample"), table.column("name")) if own), strict=True)
+    # One row stands for each time. A local time that comes twice in a sample is two times.
+    seen: Counter[tuple[object, ...]] = Counter()
+    keys = []
+    for pair in zip(when, whose, strict=True):
+        seen[pair] += times.stamp is not None
+        keys.append((pair[0], seen[pair]))
+    firsts: dict[tuple[object, ...], int] = {}
+    for row, key in enumerate(keys):
+        firsts.setdefault(key, row)
+    distinct = table.only(list(firsts.values()))
+    positions = {own.position for own in times.every}
+    columns = find_time_columns([own for own in distinct.columns if own.position in positions])
+    everyone = np.zeros(len(distinct), dtype=np.int64)
+    timing = Timing(distinct, columns, everyone, [""], everyone == 0, reader.periods, SeriesOptions(), asked_at)
+    start = reader.calendar.start
+    if start and not covers(timing, start):
+        start = None
+        if timing.timelines and reader.periods.start:
+            timing.note("its samples are not of the horizon's times, and are read from their first time on")
+    selection = select(timing, start)
+    reader.tables.notes += timing.notes
+    by_key = dict(zip(selection.rows.tolist(), selection.slots.tolist(), strict=True))
+    periods = {key: by_key.get(position, -1) for position, key in enumerate(firsts)}
+    return np.array([periods[key] for key in keys], dtype=np.int64)
 
 
 def _sample_numbers(table: Table, column: Column) -> Ints:

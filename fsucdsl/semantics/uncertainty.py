@@ -17,7 +17,7 @@ _DISTRIBUTIONS = {
     "moments": "moments(mean, deviation)",
     "samples": 'samples("table.csv")',
 }
-_SAMPLE_OPTIONS = ("around", "scale", "column")
+_SAMPLE_OPTIONS = ("around", "scale", "column", "sheet", "encoding")
 
 
 def check_uncertain(
@@ -60,10 +60,19 @@ def _sampled(
         for name, default in (("around", 0.0), ("scale", 1.0))
     )
     names = next((binder.over.instances for binder in domain.binders if isinstance(binder.over, Kind)), None)
-    unit, horizon = (PURE if "scale" in options else declared).unit, expressions.horizon
-    table = assignments.tables.open(path)
-    samples = Samples(*read_samples(table, column.text, unit, horizon.periods, horizon.seconds, names, call.span))
+    unit = (PURE if "scale" in options else declared).unit
+    table = assignments.tables.open(path, _file_options(options))
+    samples = Samples(*read_samples(table, column.text, unit, assignments.series, names, call.span))
     return Uncertain(declared, Nature.UNCERTAIN, domain, "samples", around, scale, None, samples)
+
+
+def _file_options(options: dict[str, tree.Expression]) -> tree.TableOptions:
+    words = []
+    for word in (word for word in ("sheet", "encoding") if word in options):
+        if not isinstance(text := options[word], tree.Text):
+            raise error(text.span, f"the {word} is named by a text", f'write {word} = "..."')
+        words.append((word, text))
+    return tree.TableOptions(tuple(words))
 
 
 def _sample_options(call: tree.Call) -> dict[str, tree.Expression]:

@@ -53,8 +53,9 @@ class TreeBuilder:
     def on_module(self, span: Span, *parts: Token) -> tree.Name:
         return tree.Name(span, ".".join(parts))
 
-    def on_horizon(self, span: Span, count: Token, length: Any) -> tree.Horizon:
-        return tree.Horizon(span, self.on_quantity(self.span(count), count, None), length)
+    def on_horizon(self, span: Span, count: Token, length: Any, *texts: Token | None) -> tree.Horizon:
+        start = (self.string(text) if text else None for text in texts)
+        return tree.Horizon(span, self.on_quantity(self.span(count), count, None), length, *start)
 
     def on_type(self, _: Span, keyword: Token, name: Token, like: Token | None, body: Any) -> tree.TypeDefinition:
         return tree.TypeDefinition(*self.declared(name), keyword == "event", self.word(like) if like else None, body)
@@ -68,14 +69,31 @@ class TreeBuilder:
     def on_instance(self, span: Span, kind: Token, name: Token, settings: Any) -> tree.Instances:
         return tree.Instances(span, self.word(kind), self.word(name), settings or ())
 
-    def on_instances(self, span: Span, kind: Token, path: Token, settings: Any) -> tree.Instances:
-        return tree.Instances(span, self.word(kind), self.string(path), settings or ())
+    def on_instances(self, span: Span, kind: Token, path: Token, options: Any, settings: Any) -> tree.Instances:
+        return tree.Instances(span, self.word(kind), self.string(path), settings or (), options)
 
     def on_setting(self, _: Span, name: Token, value: Any) -> tree.Setting:
         return tree.Setting(*self.declared(name), value)
 
-    def on_series(self, span: Span, path: Token, column: Token | None) -> tree.Series:
-        return tree.Series(span, self.string(path), self.string(column) if column else None)
+    def on_series(self, span: Span, path: Token, options: tree.TableOptions) -> tree.Series:
+        return tree.Series(span, self.string(path), options)
+
+    def on_option(self, _: Span, *tokens: Token) -> tuple[str, tree.Text]:
+        last = self.word(tokens[-1])
+        return str(tokens[0]), tree.Text(last.span, last.text)
+
+    def on_match(self, _: Span, column: Token, sign: Token, cell: Token) -> tuple[tree.Text, tree.Text]:
+        if sign != "==":
+            raise error(self.span(sign), "rows can be chosen only by ==", 'write: where "column" == "cell"')
+        return self.string(column), tree.Text(self.span(cell), self.word(cell).text)
+
+    def on_series_options(self, _: Span, *parts: Any) -> tree.TableOptions:
+        pairs = [part for part in parts if isinstance(part, tuple)]
+        words: dict[str, tree.Text] = {}
+        for word, text in (pair for pair in pairs if isinstance(pair[0], str)):
+            if words.setdefault(word, text) is not text:
+                raise error(text.span, f"'{word}' is given twice", "remove one")
+        return tree.TableOptions(tuple(words.items()), tuple(pair for pair in pairs if isinstance(pair[0], tree.Text)))
 
     def on_discretize(self, span: Span, event: Token, scheme: tree.Call) -> tree.Discretize:
         return tree.Discretize(span, self.word(event), scheme)
@@ -177,6 +195,7 @@ class TreeBuilder:
     def on_keyword(self, _: Span, name: Token, value: Any) -> tuple[tree.Name, Any]:
         return self.word(name), value
 
+    on_file_options = on_series_options
     on_set = tree.Set
     on_contribution = tree.Contribution
     on_fix = tree.Fix

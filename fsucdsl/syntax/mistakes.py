@@ -38,6 +38,7 @@ _HABITS = (
     (r"[-+*/<>=]\s*(if|not)\s+§", "put this 'if' or 'not' in brackets, as in x <= (if c then a else b)"),
     (r"\bif\b(?!.*\belse\b).*§\s*($|[)#;])", "write 'if condition then a else b', with all three parts"),
     (r"^\s*use\b", "write 'use std.grid' or 'use \"other.fsuc\"'"),
+    (r"^\s*horizon\b.*\bfrom\b", 'write the start like: from "2030-01-31 00:00" zone "Europe/Berlin"'),
     (r"^\s*horizon\b", "write 'horizon 24 periods of 1 h'"),
     (r"^\s*discretize\b", "write 'discretize EVENT with bernstein(degree = 3, segments = [3, 6, 9, 12] s)'"),
     (r"^\s*(once\s+)?(param|var|pool|state|signal|uncertain)\s+\w+\s*§", "give a unit after a colon, like 'x: MW'"),
@@ -45,6 +46,12 @@ _HABITS = (
     (r"^\s*(once\s+)?var\b.*§=", "a decision has bounds, not a value: write '>= 0' or 'in 0 .. 10 MW', or use 'fix'"),
     (r"^\s*let\s+\w+\s*§:", "a 'let' takes its unit from its value: write 'let x = ...'"),
     (r"^\s*(once\s+)?cost\b[^:]*§", "write 'cost name: expression'"),
+    (r'^\s*\w+\s+from\s+"[^"]*"[^{]*§\w', 'after a table of instances may come: sheet "...", encoding "..."'),
+    (
+        r'\bfrom\s+"[^"]*"[^{};,=]*§(?![{=])',
+        'after a series may come: column "...", sheet "...", encoding "...", zone "...", starting "...", '
+        'stamped at end, averaged, held, and last where "column" == "cell"',
+    ),
     (r"\b(where|if|require)\b.*§=(?!=)", "compare with =="),
     (r"\bfrom\s+§", 'put the path in quotes, like from "units.csv"'),
     (r"\bin\s+(\[.*\]\s*|\d+\s*|range)§", "write a range as 'in low .. high'"),

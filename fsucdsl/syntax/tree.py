@@ -95,9 +95,20 @@ Expression = Name | Text | Quantity | Items | Member | Subscript | Unary | Chain
 
 
 @dataclass(frozen=True)
+class TableOptions:
+    """What follows a table's path: each word with its text, and the column and cell of each condition."""
+
+    words: tuple[tuple[str, Text], ...] = ()
+    filters: tuple[tuple[Text, Text], ...] = ()
+
+    def text(self, word: str) -> Text | None:
+        return dict(self.words).get(word)
+
+
+@dataclass(frozen=True)
 class Series(Node):
     path: Text
-    column: Text | None
+    options: TableOptions
 
 
 @dataclass(frozen=True)
@@ -212,6 +223,8 @@ class Use(Node):
 class Horizon(Node):
     periods: Quantity
     length: Expression
+    start: Text | None = None
+    zone: Text | None = None
 
 
 @dataclass(frozen=True)
@@ -247,6 +260,7 @@ class Instances(Node):
     type: Name
     source: Name | Text
     settings: tuple[Setting, ...]
+    options: TableOptions = TableOptions()
 
 
 @dataclass(frozen=True)

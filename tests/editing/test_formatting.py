@@ -149,7 +149,7 @@ def test_a_link_stays_a_link(tmp_path):
     assert link.is_symlink() and target.read_text() == "var x: MW\n"
 
 
-@pytest.mark.parametrize("content", [b"var x MW", b"var x:MW # \x81\x8d\n"])
+@pytest.mark.parametrize("content", [b"var x MW", b"var \x81\x8d:MW\n"])
 def test_a_bad_file_is_left_alone_and_the_rest_are_formatted(tmp_path, content):
     (tmp_path / "a.fsuc").write_bytes(content)
     (tmp_path / "b.fsuc").write_text("var x:MW")

@@ -19,7 +19,9 @@ import openpyxl
 
 from fsucdsl.base.errors import ModelError, Source, Span
 from fsucdsl.base.units import MEGAWATT, ONE
-from fsucdsl.reading.series import read_series
+from fsucdsl.reading.options import Periods, SeriesOptions
+from fsucdsl.reading.series import read_series, series_in
+from fsucdsl.reading.stamps import read_moment
 from fsucdsl.reading.tables import read_table
 from fsucdsl.reading.text import read_source
 
@@ -33,9 +35,16 @@ SAMPLES = (
     'period,name,value\n1,A,1\n2,A,"2"\n1,B,3 MW\n2,B,inf\n',
     "load\n1,5\n2,5\n",
     "time,value\n47485.9583333333,1\n47486,2\n",
+    "Time (CET/CEST),load\n27.10.2024 02:00 - 27.10.2024 03:00,1\n27.10.2024 02:00 - 27.10.2024 03:00,2\n",
+    "OperDay,HourEnding,load,DSTFlag\n11/03/2024,02:00,1,N\n11/03/2024,02:00,2,Y\n11/03/2024,03:00,3,N\n",
+    "Day,Hour,Interval,load\n" + "".join(f"2030-01-01,{1 + at // 4},{1 + at % 4},{at}\n" for at in range(8)),
+    "at_utc,at_ept,load\n1/1/2030 5:00 AM,1/1/2030 12:00 AM,1\n1/1/2030 6:00 AM,1/1/2030 1:00 AM,2\n",
+    "C,report\nI,A,B,1,SETTLEMENTDATE,load\nD,A,B,1,2030/01/01 01:00,1\nD,A,B,1,2030/01/01 02:00,2\nC,end\n",
+    "# note\nHour of day,Load [kW] a,load,comment\n23,1,1,x\n#0,2,2,y\n0,2,2,\n",
     "name,A\nA,1\nB,2\nTotal,4\n",
 )
 HEADERS = ("name", "period", "time", "date", "value", "load", "A", "B", "load [kW]", "A (MW)", "B [%]", "", "[MW]")
+HEADERS += ("hour", "Hour Ending", "minute", "Settlement Period", "Time (CET)", "time [h]", "when")
 UNITS = ("MW", "%", "1", "$", "h", "/", "*", "^", "2", "-", "9", "(", ")", " ", "²", "pu", "GW", "min", "0")
 CELLS = (
     *("", " ", "1", "2", "3", "0", "-1", "1.5", "1,5", "1.234", "1,234", "1 234", "1e999", "1e308 GW", "inf", "nan"),
@@ -141,6 +150,12 @@ def exercise(content, path):
         with only_located_errors(path):
             series = read_series(table, "load", MEGAWATT, 2, 3600.0, instances, ASKED_AT)
             assert series.shape in ((1, 2), (2, 2)) and not np.isnan(series).any()
+        with only_located_errors(path):
+            start = read_moment("2030-01-01 Europe/Oslo", ASKED_AT)
+            options = SeriesOptions(averaged=True, held=True, stamped_at="end" if instances else None)
+            lenient = read_table(path, ASKED_AT, whole=False)
+            series = series_in(lenient, "load", instances, Periods(2, 1800.0, start), options, ASKED_AT)
+            assert not np.isnan(series.values(MEGAWATT, start)).any()
     return "table"
 
 

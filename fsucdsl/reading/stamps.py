@@ -1,0 +1,176 @@
+"""Timestamps as people and operators write them: a date, a time of day, an offset, or an interval of two."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import date, tzinfo
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from fsucdsl.base.errors import Span, error
+from fsucdsl.reading import zones
+from fsucdsl.reading.zones import DAY, HOUR, MINUTE, SECOND, Moment
+
+ORDERS = ("ymd", "dmy", "mdy")
+
+_CLOCK = re.compile(
+    r"(?:^|(?<=[T _]))(?P<hour>[0-9]{1,3})[:h](?P<minute>[0-5][0-9])(?::(?P<second>[0-5][0-9](?:[.,][0-9]{1,9})?))?"
+    r" ?(?P<half>[AP](?=\.?M\b))?(?(half)\.?M\.?) ?"
+    r"\(?(?P<zone>(?:UTC|GMT)? ?[-+][0-9]{1,2}:?(?:[0-9]{2})?|[A-Z]{1,4}|\*)?\)?$",
+    re.IGNORECASE,
+)
+_WHOLE_HOUR = re.compile(
+    r"(?:^|(?<= ))([0-9]{1,2})(?= ?[AP]M$)|(?<=[0-9]{4}-[0-9]{2}-[0-9]{2}[T ])([0-9]{2})(?=Z?$)", re.I
+)
+_COMPACT = re.compile(r"([0-9]{8})[T:_ ]([0-9]{2})([0-9]{2})([0-9]{2})?(Z?)")
+_BETWEEN = re.compile(r" (?:-|to|bis) | ?[\u2013\u2014~] ?|(?<=:[0-9]{2})/|(?<=Z)/")
+_HOURS = re.compile(r"(?:(.+) )?([0-9]{1,2}) ?[-\u2013] ?([0-9]{1,2})")
+_LOOKS_LIKE_TIME = re.compile(
+    r"(?<![0-9:])[0-9]{1,2}[:h][0-5][0-9](?![0-9])|^[0-9]{1,2} ?[AP]M$"
+    r"|^[0-9]{4}([-/.])[01]?[0-9]\1[0-3]?[0-9](?![0-9])|^[0-3]?[0-9]([-/.])[0-3]?[0-9]\2(?:[0-9]{2}){1,2}(?![0-9])"
+)
+_TOKEN = re.compile(r"[0-9]+|[^\W\d_]+")
+_FILLERS = {"年", "月", "日", "년", "월", "일", "st", "nd", "rd", "th", "de", "of", "t"}
+# How the months begin in English, German, French, Spanish, Italian, Portuguese and Dutch.
+_MONTHS = (
+    *("jan|jän|ene|gen", "feb|fév|fev", "mar|mär|mrz|maa|mrt", "apr|avr|abr", "may|mai|mag|mei", "jun|juin|giu"),
+    *("jul|juil|lug", "aug|aoû|ago", "sep|set", "oct|okt|ott|out", "nov", "dec|dez|déc|dic"),
+)
+_MONTH = re.compile("|".join(f"({names})" for names in _MONTHS))
+# Two-digit years from this one on are in the last century, as in POSIX.
+_PIVOT_YEAR = 69
+_LONGEST_STAMP = 100
+
+
+class Stamp(NamedTuple):
+    """`clock` counts from the date's midnight. `labelled` says that the zone is a word, like CEST."""
+
+    date: str
+    clock: int | None = None
+    offset: int | None = None
+    labelled: bool = False
+
+
+Interval = tuple[Stamp, Stamp | None]
+
+
+def looks_like_time(cell: str) -> bool:
+    """Whether a cell holds a date or a time of day, even in a form that cannot be read."""
+    if len(cell) > _LONGEST_STAMP or not any(map(str.isdigit, cell)):
+        return False
+    stamp, end = interval(cell)
+    if end is not None or stamp.clock is not None or _LOOKS_LIKE_TIME.match(cell):
+        return True
+    # Three numbers with points or spaces between them may be one number with its thousands marked.
+    return not cell.isdigit() and any(day_number(stamp.date, order) is not None for order in ORDERS)
+
+
+@lru_cache(maxsize=4)
+def intervals(cells: tuple[str, ...]) -> list[Interval]:
+    """Each cell's stamp, and its second one if it is an interval."""
+    known = {cell: interval(cell) for cell in dict.fromkeys(cells)}
+    # In 00:00-01:00 the second time might be an offset, but no offset keeps pace with the clock.
+    behind = {cell: stamp for cell, (stamp, end) in known.items() if end is None and re.search("-..:..$", cell)}
+    gaps = [(-(stamp.offset or 0) - (stamp.clock or 0)) % DAY for stamp in behind.values()]
+    if len({stamp.offset for stamp in behind.values()}) > 2 or (
+        len({stamp.clock for stamp in behind.values()}) > 1 and len(set(gaps)) == 1
+    ):
+        known |= {cell: interval(f"{cell[:-6]} - {cell[-5:]}") for cell in behind}
+    return [known[cell] for cell in cells]
+
+
+def interval(cell: str) -> Interval:
+    cell = " ".join(cell[: _LONGEST_STAMP + 1].split())
+    if compact := _COMPACT.fullmatch(cell):
+        cell = f"{compact[1]} {compact[2]}:{compact[3]}:{compact[4] or '00'}{compact[5]}"
+    if len(parts := _BETWEEN.split(cell)) == 2:
+        first, second = map(_stamp, parts)
+        if first.clock is not None and second.clock is not None:
+            return first, second
+        if first.clock is None and second.clock is not None:
+            return second._replace(date=first.date), None
+    if (hours := _HOURS.fullmatch(cell)) and int(hours[2]) < 24 and (int(hours[3]) - int(hours[2])) % 24 == 1:
+        return Stamp(hours[1] or "", int(hours[2]) * HOUR), Stamp("", int(hours[3]) * HOUR)
+    return _stamp(cell), None
+
+
+def _stamp(text: str) -> Stamp:
+    if not (found := _CLOCK.search(text) or _CLOCK.search(_WHOLE_HOUR.sub(r"\g<0>:00", text))):
+        return Stamp(text)
+    hour = int(found["hour"])
+    if found["half"]:
+        hour = hour % 12 + (12 if found["half"].upper() == "P" else 0)
+    seconds = float((found["second"] or "0").replace(",", "."))
+    zone = found["zone"] or ""
+    clock = hour * HOUR + int(found["minute"]) * MINUTE + round(seconds * SECOND)
+    labelled = zone.isalpha() and zone.upper() not in ("Z", "UTC")
+    return Stamp(text[: found.start()].rstrip("T _,"), clock, zones.offset_of(zone) if zone else None, labelled)
+
+
+@lru_cache(maxsize=4096)
+def day_number(text: str, order: str) -> int | None:
+    """Days since 1970 of a date whose year, month and day stand in `order`, or None if it is no such date."""
+    if re.fullmatch(r"[0-9]{8}", text):
+        text = f"{text[:4]} {text[4:6]} {text[6:]}"
+    tokens = [token for token in _TOKEN.findall(text.lower()) if token not in _FILLERS]
+    if len(tokens) == 4 and tokens[0].isalpha():
+        del tokens[0]  # The day of the week.
+    if len(tokens) != 3:
+        return None
+    year, month, day = (tokens[order.index(part)] for part in "ymd")
+    if named := _MONTH.match(month):
+        month = str(named.lastindex)
+    if (len(year) != 4 and (len(year) != 2 or order == "ymd")) or max(len(month), len(day)) > 2:
+        return None
+    with suppress(ValueError):
+        century = 0 if len(year) == 4 else 1900 if int(year) >= _PIVOT_YEAR else 2000
+        return (date(century + int(year), int(month), int(day)) - zones.EPOCH.date()).days
+    return None
+
+
+def from_numbers(cells: Sequence[str]) -> list[str] | None:
+    """Timestamps that are stored as numbers, written out; or None if the first cell is no such number."""
+    forms = (
+        (r"(?:19|20)[0-9]{2}[01][0-9][0-3][0-9](?:[0-9]{2}){0,3}", _from_digits),
+        (r"1[0-9]{9}(?:000)?", lambda cell: str(Moment(int(cell[:10]) * SECOND, 0))),
+        (r"[2-7][0-9]{4}(?:[.,][0-9]+)?", _from_serial),
+    )
+    first = next(filter(None, cells), "")
+    for pattern, written in forms:
+        if re.fullmatch(pattern, first):
+            return [written(cell) if re.fullmatch(pattern, cell) else cell for cell in cells]
+    return None
+
+
+def _from_digits(cell: str) -> str:
+    clock = f" {cell[8:10]}:{cell[10:12] or '00'}:{cell[12:] or '00'}" if cell[8:] else ""
+    return f"{cell[:4]}-{cell[4:6]}-{cell[6:8]}{clock}"
+
+
+def _from_serial(cell: str) -> str:
+    """A timestamp that has lost its format in a spreadsheet is days since 1900, often cut to a few decimals."""
+    days = float(cell.replace(",", ".")) - (zones.EPOCH.date() - date(1899, 12, 30)).days
+    precision = MINUTE if len(cell) < len("45292.0416667") else SECOND
+    return str(Moment(round(days * DAY / precision) * precision))
+
+
+def read_moment(text: str, span: Span, zone: tzinfo | None = None) -> Moment:
+    """A time that a model states: year first, and perhaps with an offset or the name of a zone."""
+    found = re.fullmatch(r"([0-9]{4}-[0-9]{2}-[0-9]{2})(?:[T ]([0-9]{1,2}:[0-9:.]+))? *(.*)", " ".join(text.split()))
+    stamp = _stamp(found[2] or "00:00") if found else Stamp("")
+    day = day_number(found[1], "ymd") if found else None
+    if not found or day is None or stamp.clock is None or stamp.clock > DAY:
+        raise error(span, f"'{text[:60]}' is not a date and time", 'write it like "2030-01-31 13:00"')
+    wall = day * DAY + stamp.clock
+    own = zones.zone_named(found[3], span) if found[3] else zone
+    if own is None:
+        return Moment(wall)
+    before, after = (int(offsets[0]) for offsets in zones.wall_offsets(np.array([wall]), own))
+    if before != after:
+        what = "comes twice" if before > after else "does not exist"
+        remedy = f'write "{Moment(wall, after)}" zone "{own}"' if before > after else "choose another time"
+        raise error(span, f"{Moment(wall)} {what} in {own}, because the clocks change", remedy)
+    offset = before if zone is None else int(zones.utc_offsets(np.array([wall - before]), zone)[0])
+    return Moment(wall - before + offset, offset, zone or own)

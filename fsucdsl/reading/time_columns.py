@@ -1,0 +1,279 @@
+"""Finds the columns of a series that say when, by their content and by their headers."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import islice, pairwise
+
+from fsucdsl.reading import stamps
+from fsucdsl.reading.headers import PERIOD_KEYS
+from fsucdsl.reading.tables import Column
+from fsucdsl.reading.zones import DAY, HOUR, MINUTE, SECOND, zones_in_header
+
+# An hour may be written HE07, and the one that comes twice 2*, 02X, 3A or 3B.
+_COUNT = re.compile(r"(?:HE? ?)?(\d{1,9})(?:[.,]0{1,2})? ?[*XAB]?", re.IGNORECASE)
+_EXPONENT = re.compile(r"[0-9](?:\.[0-9]+)?[eE]\+?0?[0-8]")
+
+# In hours.
+LONGEST_DAY = 25
+# How many of a column's first cells tell what it holds.
+_SAMPLE = 30
+_HOUR_WORDS = {"hour", "hours", "hr", "he", "hb", "stunde", "heure", "hora", "ora", "uur", "godzina"}
+_PART_WORDS = {"period", "periode", "periodo", "interval", "sp", "slot", "block", "quarter", "isp", "ptu", "mtu"}
+_TIME_WORDS = {*PERIOD_KEYS, "day", "zeit", "datum", "fecha", "epoch", "unix", "utc", "minute", "minutes", "elapsed"}
+_END_WORDS = {"end", "ending", "ended", "he", "ende", "bis", "fin", "to", "until"}
+_START_WORDS = {"start", "starting", "begin", "beginning", "hb", "from", "von", "anfang"}
+# Columns with these words say when a row was made, not when it holds.
+_RECORD_WORDS = {"publish", "published", "issue", "issued", "created", "updated", "modified", "evaluated", "generated"}
+_RECORD_WORDS |= {"lastchanged", "posted", "run", "version", "comment", "note"}
+_QUALIFIERS = {"settlement", "delivery", "trading", "trade", "operating", "oper", "opr", "market", "local", "of"}
+_GLUED = re.compile("settlement|delivery|trading|interval|period|hour|date|time|day|ending|end|beginning|start|utc")
+_ALL_GLUED = re.compile(f"(?:{_GLUED.pattern})++")
+_REPEAT_FLAGS = ("dstflag", "dst_flag", "repeatedhourflag", "repeated_hour_flag")
+_ELAPSED_UNITS = {"h": HOUR, "min": MINUTE, "s": SECOND}
+
+
+@dataclass(frozen=True)
+class TimeColumns:
+    """`stamp` may be put together from several columns of the table. `every` has all that are about time."""
+
+    every: tuple[Column, ...] = ()
+    # Period numbers that run through the whole table.
+    numbers: Column | None = None
+    stamp: Column | None = None
+    # The same times in UTC, where `stamp` is local time.
+    utc: Column | None = None
+    # The hour or the settlement period within the date in `stamp`, and the minute or interval within that hour.
+    count: Column | None = None
+    part: Column | None = None
+    repeat_flag: Column | None = None
+    # Other columns of timestamps that might have been meant.
+    rivals: tuple[Column, ...] = ()
+
+
+def words_of(column: Column) -> set[str]:
+    """The words of a header, also where they are joined as in `DeliveryHour` or `DELIVERYHOUR`."""
+    words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", column.header or column.name).lower())
+    return {part for word in words for part in (_GLUED.findall(word) if _ALL_GLUED.fullmatch(word) else [word])}
+
+
+def count_in(cell: str) -> int | None:
+    if found := _COUNT.fullmatch(cell):
+        return int(found[1])
+    return int(float(cell)) if _EXPONENT.fullmatch(cell) and float(cell).is_integer() else None
+
+
+def counts_hours(column: Column) -> bool:
+    return _is_named(column, _HOUR_WORDS) or column.unit == "h"
+
+
+def stamped_at(column: Column) -> str | None:
+    """The end of its interval that a header names."""
+    words = words_of(column)
+    return "start" if words & _START_WORDS else "end" if words & _END_WORDS else None
+
+
+def find_time_columns(columns: Sequence[Column]) -> TimeColumns:
+    """`columns` are those that are not known to hold something else."""
+    timed = list(filter(None, map(_as_stamps, columns)))
+    timed += _from_calendar(columns)
+    taken = {column.position for column in timed}
+    counters = [column for column in columns if column.position not in taken and _holds_counts(column)]
+    named = [column for column in counters if _is_named(column, _HOUR_WORDS | _PART_WORDS)]
+    keyed = [column for key in PERIOD_KEYS for column in columns if column.key == key]
+    calendar = [column for column in counters if column.key in ("year", "month", "day", "minute") and timed]
+    flag = next((column for column in columns if column.key in _REPEAT_FLAGS), None)
+    found = _stamps_among(timed, named, counters)
+    numbers = next((column for column in keyed[:1] if column.position not in taken), found.numbers)
+    if numbers is None and found.stamp is None:
+        numbers = next((column for column in keyed if column.position not in taken), next(iter(keyed), None))
+        hours = next(filter(None, map(_as_times_of_day, named)), None)
+        if numbers is None and hours:
+            found = TimeColumns(stamp=hours)
+        elif numbers is None:
+            numbers = next(filter(_counts_through, named), None)
+    used = (*timed, *keyed, *calendar, *(named if found.stamp else ()), numbers, found.count, found.part, flag)
+    every = {column.position: column for column in used if column}
+    return replace(found, every=tuple(every.values()), numbers=numbers, repeat_flag=flag)
+
+
+def _stamps_among(timed: list[Column], named: list[Column], counters: list[Column]) -> TimeColumns:
+    ranked = sorted((column for column in timed if not words_of(column) & _RECORD_WORDS), key=_rank)
+    shapes = [(column, _shape(column)) for column in ranked]
+    dates, clocks, whole = ([column for column, own in shapes if own == shape] for shape in ("date", "clock", "both"))
+    # The time that a forecast was made is the same in every row.
+    whole = [column for column in whole if _varies(column) or _is_named(column, _TIME_WORDS)]
+    if whole and (_varies(whole[0]) or not (clocks or named)):
+        return _with_utc(whole)
+    if clocks and (dates or _varies(clocks[0]) or clocks[0].key in PERIOD_KEYS):
+        return TimeColumns(stamp=_joined(dates[0], clocks[0]) if dates else clocks[0])
+    if not dates:
+        return TimeColumns()
+    date = dates[0]
+    restarting = (column for column in counters if _restarts_daily(column, date))
+    count = min(named, key=lambda column: not counts_hours(column), default=None) or next(restarting, None)
+    # One date under any other header may be when the table was made.
+    if not (_varies(date) or _is_named(date, _TIME_WORDS) or (count in named and count and _counts_through(count))):
+        return TimeColumns()
+    if count is None:
+        return TimeColumns(stamp=date)
+    if _runs_past_its_day(count, date):
+        return TimeColumns(numbers=count, stamp=date)
+    parts = (column for column in counters if column.key == "minute" or (column in named and column is not count))
+    part = next((column for column in parts if counts_hours(count) and _divides_hours(column, count)), None)
+    return TimeColumns(stamp=date, count=count, part=part)
+
+
+def _rank(column: Column) -> tuple[bool, int, bool, bool]:
+    key = PERIOD_KEYS.index(column.key) if column.key in PERIOD_KEYS else len(PERIOD_KEYS)
+    return not _varies(column), key, stamped_at(column) == "end", not _is_utc(column)
+
+
+def _with_utc(whole: list[Column]) -> TimeColumns:
+    """A pair of local time and UTC gives both the instants and the clock that people go by."""
+    first = whole[0]
+    alike = [column for column in whole[1:] if stamped_at(column) == stamped_at(first) and _varies(column)]
+    partner = next((column for column in alike if _is_utc(column) != _is_utc(first)), None)
+    if partner is None:
+        return TimeColumns(stamp=first, rivals=tuple(column for column in alike if column.cells != first.cells))
+    return TimeColumns(stamp=partner, utc=first) if _is_utc(first) else TimeColumns(stamp=first, utc=partner)
+
+
+def _is_utc(column: Column) -> bool:
+    return list(map(str, zones_in_header(column.header))) == ["UTC"]
+
+
+def _is_named(column: Column, vocabulary: set[str]) -> bool:
+    """Whether a header is about time alone: `Delivery Hour` is, and `cost per hour` is not."""
+    words = words_of(column) - _QUALIFIERS - {"the", "no", "number", "index", "id", *_ELAPSED_UNITS}
+    allowed = vocabulary | _TIME_WORDS | _END_WORDS | _START_WORDS
+    return bool(words & vocabulary) and all(word in allowed or zones_in_header(word.upper()) for word in words)
+
+
+def _sample(column: Column) -> list[str]:
+    return list(islice(filter(None, column.cells), _SAMPLE))
+
+
+def _holds_counts(column: Column) -> bool:
+    sample = _sample(column)
+    return 2 * sum(count_in(cell) is not None for cell in sample) > len(sample)
+
+
+def _varies(column: Column) -> bool:
+    return len(column.cells) == 1 or any(cell != column.cells[0] for cell in column.cells)
+
+
+def _as_stamps(column: Column) -> Column | None:
+    """The column with its times written out, if it holds times."""
+    sample = _sample(column)
+    if not sample or (2 * len(sample) < min(len(column.cells), _SAMPLE) and column.key not in PERIOD_KEYS):
+        return None
+    if 2 * sum(map(stamps.looks_like_time, sample)) >= len(sample):
+        return column
+    named = _is_named(column, _TIME_WORDS | _HOUR_WORDS)
+    written = stamps.from_numbers(sample)
+    if written and (named or _is_evenly_spaced(written)):
+        return replace(column, cells=tuple(stamps.from_numbers(column.cells) or ()))
+    return _from_elapsed(column) if named else None
+
+
+def _is_evenly_spaced(written: Sequence[str]) -> bool:
+    """Numbers under any other header are times only if they advance like a clock, by up to an hour."""
+    times = []
+    for stamp, _ in map(stamps.interval, dict.fromkeys(written)):
+        if (day := stamps.day_number(stamp.date, "ymd")) is None:
+            return False
+        times.append(day * DAY + (stamp.clock or 0))
+    steps = {abs(later - earlier) for earlier, later in pairwise(times)}
+    if all(":" not in cell for cell in written):
+        return steps <= {DAY} and len(times) < len(written)
+    return len(times) > 2 and len(steps) == 1 and min(steps) % MINUTE == 0 and 0 < min(steps) <= HOUR
+
+
+def _from_elapsed(column: Column) -> Column | None:
+    """Times such as 0, 0.25, 0.5 under `time [h]`, or a spreadsheet's fractions of a day."""
+    try:
+        values = [float(cell.replace(",", ".")) for cell in column.cells]
+    except ValueError:
+        return None
+    distinct = sorted(set(values))
+    if not all(0 <= value < 1e6 for value in distinct) or all(b - a == 1 for a, b in pairwise(distinct)):
+        return None
+    size = _ELAPSED_UNITS.get(column.unit or "")
+    if size is None and not all(value.is_integer() for value in distinct):
+        size = HOUR if counts_hours(column) else DAY if distinct[-1] <= 1 else None
+    if size is None:
+        return None
+    seconds = (round(value * size / SECOND) for value in values)
+    return replace(column, cells=tuple(f"{at // 3600:02}:{at // 60 % 60:02}:{at % 60:02}" for at in seconds))
+
+
+def _from_calendar(columns: Sequence[Column]) -> Iterator[Column]:
+    by_key = {column.key: column for column in columns}
+    if by_key.keys() >= {"year", "month", "day"}:
+        dates = zip(*(by_key[key].cells for key in ("year", "month", "day")), strict=True)
+        yield replace(by_key["day"], cells=tuple(map("-".join, dates)))
+
+
+def _shape(column: Column) -> str:
+    """A spreadsheet's date cell has the time 00:00, so a column with no other time holds dates."""
+    sample = [stamp for stamp, _ in map(stamps.interval, _sample(column))]
+    if 2 * sum(bool(stamp.date) for stamp in sample) <= len(sample):
+        return "clock"
+    timed = any(stamp.clock for stamp in sample) or any(stamp.clock for stamp, _ in stamps.intervals(column.cells))
+    return "both" if timed else "date"
+
+
+def _joined(date: Column, clock: Column) -> Column:
+    days = (stamp.date for stamp, _ in stamps.intervals(date.cells))
+    cells = tuple(f"{day} {time}" if day and time else "" for day, time in zip(days, clock.cells, strict=True))
+    return replace(clock, cells=cells, header=f"{clock.header} {date.header}")
+
+
+def _counts(column: Column) -> list[int]:
+    return sorted({count for count in map(count_in, set(column.cells)) if count is not None})
+
+
+def _counts_through(column: Column) -> bool:
+    """Whether a column holds every number from 0 or 1 up to its last."""
+    counts = _counts(column)
+    return len(counts) > 1 and counts[0] <= 1 and counts[-1] - counts[0] < len(counts)
+
+
+def _as_times_of_day(column: Column) -> Column | None:
+    """Hours from 1 to 24 or from 0 to 23, as the times at which they begin."""
+    counts = _counts(column)
+    if not counts_hours(column) or len(counts) < 2 or counts[-1] > 24:
+        return None
+    first = int(counts[0] > 0 and (stamped_at(column) != "start" or counts[-1] == 24))
+    cells = (cell if (count := count_in(cell)) is None else f"{count - first:02}:00" for cell in column.cells)
+    return replace(column, cells=tuple(cells), header="time")
+
+
+def _runs_past_its_day(count: Column, date: Column) -> bool:
+    """Whether numbers run on through the table, instead of beginning again with each date."""
+    pairs = [(at, day) for day, cell in zip(date.cells, count.cells, strict=True) if (at := count_in(cell)) is not None]
+    dates = dict(pairs)
+    if not _counts_through(count) or len(set(pairs)) > len(dates):
+        return False
+    first, last = (stamps.interval(dates[at])[0].date for at in (min(dates), max(dates)))
+    if first == last:
+        return counts_hours(count) and max(dates) > LONGEST_DAY
+    days = ((stamps.day_number(first, order), stamps.day_number(last, order)) for order in stamps.ORDERS)
+    in_order = list(dates) in (sorted(dates), sorted(dates, reverse=True))
+    return in_order or all(one < other for one, other in days if one is not None and other is not None)
+
+
+def _restarts_daily(column: Column, date: Column) -> bool:
+    """Whether a column counts the rows of each date, from 0 or 1."""
+    by_date: dict[str, set[str]] = {}
+    for day, cell in zip(date.cells, column.cells, strict=True):
+        by_date.setdefault(day, set()).add(cell)
+    fullest = max(by_date.values(), key=len)
+    return len(fullest) > 2 and _counts_through(replace(column, cells=tuple(fullest)))
+
+
+def _divides_hours(column: Column, hours: Column) -> bool:
+    """Whether a column counts within each hour, rather than through the day."""
+    pairs = set(zip(hours.cells, column.cells, strict=True))
+    return len(pairs) > len(set(hours.cells)) and (len(pairs) > len(set(column.cells)) or not _varies(hours))
