@@ -17,7 +17,7 @@ from fsucdsl.base.errors import Source, Span, error
 from fsucdsl.binding.program import Program
 
 # HiGHS looks at the clock and at interrupts only now and then. After this long it is left behind.
-_PATIENCE = 1.5
+_PATIENCE = 0.6
 _Status = highspy.HighsModelStatus
 _NO_OPTIMUM = (_Status.kInfeasible, _Status.kUnbounded, _Status.kUnboundedOrInfeasible)
 # On a small program, restarts and searches for better solutions take twice as long as the proof itself.
@@ -68,6 +68,10 @@ class Highs:
             return self._solve_linear(program, request)
         highs = load(program)
         _set_search_options(highs, request)
+        if log := self.budget.log:
+            highs.setOptionValue("output_flag", True)
+            highs.setOptionValue("log_to_console", False)
+            highs.cbLogging.subscribe(lambda event: log(f"  | {event.message.rstrip()}"))
         watch = _Watch(highs, self.budget, linear=False)
         ended = watch.run(request.seconds)
         # HiGHS completes a partial start by a search of its own, and reports that search's bounds like any others.

@@ -54,6 +54,11 @@ class Peaks:
         settles: Flags = self.ending == SETTLES
         return settles
 
+    @property
+    def settled_excess(self) -> Floats:
+        """Infinite where the case does not settle."""
+        return np.where(self.settles[:, None], self.excess, np.inf)
+
 
 @dataclass(frozen=True, eq=False)
 class Gradients:
@@ -119,6 +124,10 @@ class Evaluator:
             family[own] = number
         return family
 
+    def cases(self, periods: Ints, points: Floats) -> Cases:
+        """In which every trigger may fire."""
+        return Cases(periods, points, np.zeros((len(periods), len(self.laid_out.triggers)), dtype=bool))
+
     def static(self, cases: Cases) -> Floats:
         static = self.laid_out.static.at(cases.period, cases.point)
         return np.pad(static, ((0, 0), (0, self.outputs - self.limits)))
@@ -168,8 +177,7 @@ class Evaluator:
         alone = np.flatnonzero(self.family[output] == NO_FAMILY)
         by_term = gradient[case[alone], batch.families + batch.seed[case[alone], output[alone]]]
         parts = [self._by_slot(by_term, cases.period[case[alone]]).gathered(alone, len(case))]
-        static = laid_out.static
-        parts.append(self._by_entry(static, static.factor[cases.period], entry[:, static.target], len(case)))
+        parts.append(self.static_gradient(cases.period, entry, len(case)))
         coupling, common = np.zeros(len(case)), []
         for family in range(batch.families):
             total, local = gradient[:, 2 * family], gradient[:, 2 * family + 1]
@@ -188,6 +196,11 @@ class Evaluator:
             common.append(self._by_slot(growth, cases.period))
         shared = np.maximum(self.family[output], 0) * len(cases.period) + case
         return Gradients(peaks, case, output, Linear.sum(parts), coupling, shared, Linear.stack(common))
+
+    def static_gradient(self, periods: Ints, entry: Ints, count: int) -> Linear:
+        """That of the static parts, as `count` expressions. `entry[case, output]` says which is whose, or is -1."""
+        static = self.laid_out.static
+        return self._by_entry(static, static.factor[periods], entry[:, static.target], count)
 
     def _member_of_term(self, family: int) -> Ints:
         """The limit of the family in whose block or output each term stands, or -1."""

@@ -15,6 +15,7 @@ from fsucdsl.binding.program import Program
 @dataclass(frozen=True, eq=False)
 class Slots:
     """`columns[period, slot]` is a column of the program, or -1 where that period has none in the slot.
+    The factors of a product have slots too.
 
     `keys` has `period * width + column` for each of them, in order, and `of_key` their slots.
     """
@@ -29,6 +30,10 @@ class Slots:
         read = Linear.sum([Linear.zeros(periods), *(part for event in events for part in expressions(event))])
         decided = read.column != NO_COLUMN
         keys = np.unique(read.row[decided] * program.width + read.column[decided])
+        for block in (block for block in reversed(program.columns) if block.factors):
+            own = keys[np.isin(keys % program.width, block.numbers)]
+            column = own % program.width
+            keys = np.union1d(keys, [own - column + side[column - block.start] for side in block.factors or ()])
         period, column = np.divmod(keys, max(program.width, 1))
         # A slot is one instance's decision, at one distance in time.
         distance = np.where(program.period[column] < 0, 0, program.period[column] - period) + periods

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from fsucdsl.base.arrays import Flags, Floats
-from fsucdsl.binding.dynamics import Dynamics, Equation, Limit
+from fsucdsl.base.deadline import check_time
+from fsucdsl.binding.dynamics import Equation
 from fsucdsl.binding.labels import Labels
 from fsucdsl.binding.linear import Linear
 from fsucdsl.binding.program import Program, Rows
@@ -35,6 +36,7 @@ def exact_rows(system: System, program: Program) -> Iterator[ExactRow]:
     periods = np.arange(system.dynamics.periods)
     cases = Cases.at_rest(system, periods, np.zeros((len(periods), len(system.features))))
     for number, demand in enumerate(system.demands):
+        check_time()
         if not demand.is_plain or np.isin(system.outputs[demand.output].value.signal, system.observers).any():
             continue
         for hub in range(len(system.dynamics.equations)):
@@ -67,6 +69,8 @@ class _Boundary:
             return None
         bound = -demand.rest.constant / demand.scale.constant
         usable = demand.enforced & np.isfinite(bound)
+        if self.steady:
+            usable &= np.isinf(system.dynamics.duration)
         bound = np.where(usable, bound, 0.0)
         at_bound, fixed = self._signals(bound, program)
         beyond, _ = self._signals(bound + self._step(bound), program)
@@ -164,45 +168,3 @@ def _at(expression: Linear, signals: Floats) -> Linear:
     coefficient = expression.coefficient * signals[expression.row, expression.signal]
     terms = Linear.of_terms(len(expression), expression.row, expression.column, coefficient)
     return (terms + expression.constant).simplified()
-
-
-def balance_rows(dynamics: Dynamics) -> Iterator[Rows]:
-    """In the steady state, an equation whose every moving term is bounded by a limit bounds the sum of those limits."""
-    lasting = sorted(
-        (limit for limit in dynamics.limits if limit.when != "initially"), key=lambda limit: limit.when != "finally"
-    )
-    for equation in dynamics.equations:
-        if equation.owner < 0:
-            for sign in (1.0, -1.0):
-                body, found = _covered(dynamics, equation, sign, lasting)
-                if len(periods := np.flatnonzero(found & dynamics.enforced)) and not body.is_data:
-                    name, labels = (
-                        f"{dynamics.name}.{equation.name}.steady",
-                        Labels.by_period(periods, dynamics.periods),
-                    )
-                    yield Rows(
-                        name, equation.span, labels, body.take(periods).simplified() * (1 / equation.unit.scale), "<="
-                    )
-
-
-def _covered(dynamics: Dynamics, equation: Equation, sign: float, limits: list[Limit]) -> tuple[Linear, Flags]:
-    body = equation.body * sign
-    moving = body.signal_part().terms(~np.isin(body.signal_part().signal, dynamics.numbers("rate")))
-    open_terms = dict(zip(_places(moving), moving.coefficient.tolist(), strict=True))
-    parts = [-body.static_part()]
-    for limit in limits:
-        value = (limit.value * limit.sign).signal_part()
-        places = _places(value)
-        ratios = np.array([open_terms.get(place, 0.0) for place in places]) / value.coefficient
-        weight = np.zeros(len(value))
-        weight[value.row] = ratios
-        weight[value.row[~np.isclose(ratios, weight[value.row], rtol=_NEGLIGIBLE, atol=0.0)]] = 0.0
-        weight = np.where(limit.active, np.maximum(weight, 0.0), 0.0)
-        for place in (place for place in places if weight[place[0]] > 0):
-            del open_terms[place]
-        parts.append((limit.value.static_part() - limit.bound) * (limit.sign * weight))
-    return Linear.sum(parts), ~np.isin(np.arange(len(body)), [period for period, _, _ in open_terms])
-
-
-def _places(terms: Linear) -> list[tuple[int, int, int]]:
-    return list(zip(terms.row.tolist(), terms.signal.tolist(), terms.column.tolist(), strict=True))

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from fsucdsl.base.arrays import Flags
 from fsucdsl.base.errors import ModelError
 from fsucdsl.binding.dynamics import Dynamics
 from fsucdsl.binding.linear import Linear
@@ -18,6 +19,14 @@ _MANY_DISCRETE = 2000
 
 class Unsuitable(ModelError):
     """A method cannot express this model, though another may."""
+
+
+@dataclass(frozen=True, eq=False)
+class IntegratedEvent:
+    """One that has no splines, since they cannot express it or would take too long. It is only ever integrated."""
+
+    dynamics: Dynamics
+    faithful: bool = True
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,16 +51,17 @@ class CompiledEvent:
 class Formulation:
     """`program` begins with the problem's own columns. The problem's lazy rows are not in it.
 
-    `reason` says why the method was taken.
+    `reason` says why the method was taken. `exact[event][period, limit]` says whether a row of the program is that limit.
     """
 
     problem: Problem
     method: Method
     program: Program
-    events: tuple[CompiledEvent, ...]
+    events: tuple[CompiledEvent | IntegratedEvent, ...]
     reason: str = ""
     big_ms: tuple[BigM, ...] = ()
     margins: tuple[Margin, ...] = ()
+    exact: tuple[Flags, ...] = ()
 
     @property
     def is_faithful(self) -> bool:

@@ -9,7 +9,6 @@ import numpy as np
 from fsucdsl.base.arrays import Floats
 from fsucdsl.binding.labels import PERIOD, Labels
 from fsucdsl.binding.program import Columns
-from fsucdsl.reformulation.formulation import CompiledEvent
 from fsucdsl.simulation.check import EventCheck
 from fsucdsl.solving.solution import Schedule, Solution
 
@@ -51,12 +50,12 @@ def _layout(block: Columns) -> Document:
 
 def _figures(solution: Solution, schedule: Schedule, declared: list[Columns]) -> Document:
     formulation, values = solution.formulation, schedule.values
-    events, periods = zip(formulation.events, schedule.checks, schedule.peaks, strict=True), formulation.problem.periods
+    events, periods = zip(schedule.checks, schedule.compiled, strict=True), formulation.problem.periods
     faulty = (check for check in schedule.checks if any(check.faults))
     return {
         "costs": {name: number(cost.value(values)[0]) for name, cost in formulation.program.costs.items()},
         "values": {block.name: nested(block.labels, values[block.numbers], periods) for block in declared},
-        "checks": {name: figures for event in events for name, figures in _limits(*event, values)},
+        "checks": {name: figures for event in events for name, figures in _limits(*event)},
         "faults": {check.dynamics.name: [fault or None for fault in check.faults] for check in faulty},
     }
 
@@ -100,20 +99,20 @@ def entries(content: Any, keys: tuple[str, ...] = ()) -> Iterator[tuple[tuple[st
         yield keys, None, content
 
 
-def _limits(event: CompiledEvent, check: EventCheck, peaks: Floats, values: Floats) -> Iterator[tuple[str, Document]]:
-    for demand, own in zip(event.system.demands, check.limits, strict=True):
+def _limits(check: EventCheck, compiled_excess: Floats) -> Iterator[tuple[str, Document]]:
+    for own, excess in zip(check.limits, compiled_excess.T, strict=True):
         limit, scale = own.limit, own.limit.unit.scale
         with np.errstate(invalid="ignore"):
-            compiled = own.bound + limit.sign * demand.excess(peaks, values)
+            compiled = own.bound + limit.sign * excess
         figures = {
             "limit": numbers(own.bound / scale),
             "compiled": numbers(compiled / scale),
             "simulated": numbers(own.simulated / scale),
             "holds": (~own.failed).tolist(),
-            "enforced": demand.enforced.tolist(),
+            "enforced": (limit.active & check.dynamics.enforced).tolist(),
             "unit": limit.unit.text,
             "sense": limit.sense,
-            "event": event.dynamics.name,
+            "event": check.dynamics.name,
             "rule": limit.rule,
             "instance": limit.instance,
         }

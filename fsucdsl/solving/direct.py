@@ -1,58 +1,71 @@
 """The search for a program that holds all of its events, as `table` and `bigm` make."""
 
-from functools import partial
-
 from fsucdsl.backends.solver import Request
 from fsucdsl.base.arrays import Floats
 from fsucdsl.binding.program import Program
+from fsucdsl.solving.repair import Repairs
 from fsucdsl.solving.rounding import round_off
 from fsucdsl.solving.search import Search
 
-_MOST_FAILURES = 50
+# Schedules that may fail the check in all, and for one candidate.
+_MOST_FAILURES, _MOST_REPAIRS = 50, 6
 
 
 def search_directly(search: Search) -> None:
-    formulation = search.formulation
-    if formulation.program.integer.any() and (formulation.problem.lazy or formulation.is_large):
-        search.report("solving the relaxation")
-        relaxed = search.solve_linear(_program(search), search.budget.remaining)
-        _raise_bound(search, relaxed.bound)
-        if relaxed.values is not None and formulation.is_large:
-            everything = formulation.program.integer
-            round_off(search, relaxed.values, everything, partial(_program, search), partial(_finish, search))
-    strict, failures = False, 0
-    while failures < _MOST_FAILURES and not search.closed(search.bound):
-        search.report("solving")
-        request = Request(search.budget.remaining, search.gap, start=search.start(), strict=strict)
-        outcome = search.solve(_program(search), request)
-        if search.repairs.cut_nothing_secure:
-            search.infeasible = formulation.is_faithful and outcome.status == "infeasible"
-            _raise_bound(search, outcome.bound)
-        if outcome.values is None:
-            return
-        rejected, lazy_rows = search.rejected, len(search.lazy.rows)
-        _finish(search, outcome.values)
-        if search.closed(outcome.bound) or outcome.status != "optimal":
-            return
-        failures += search.rejected is not rejected
-        if search.rejected is rejected and len(search.lazy.rows) == lazy_rows:
-            # Nothing was learnt, so the answer rested on a binary that was not quite whole.
-            if strict:
+    _Direct(search).run()
+
+
+class _Direct:
+    def __init__(self, search: Search) -> None:
+        self.search, self.repairs = search, Repairs(search.formulation)
+
+    def run(self) -> None:
+        search, formulation = self.search, self.search.formulation
+        if formulation.program.integer.any() and (formulation.problem.lazy or formulation.is_large):
+            search.report("solving the relaxation")
+            relaxed = search.solve_linear(self.program(), search.budget.remaining)
+            self.raise_bound(relaxed.bound)
+            if relaxed.values is not None and formulation.is_large:
+                round_off(search, relaxed.values, formulation.program.integer, self.program, self.finish)
+        strict, failures = False, 0
+        while failures < _MOST_FAILURES and not search.closed():
+            search.report("solving")
+            request = Request(search.seconds_to_search, search.gap, start=search.start(), strict=strict)
+            outcome = search.solve(self.program(), request)
+            if self.repairs.cut_nothing_secure:
+                self.raise_bound(outcome.bound)
+                if formulation.is_faithful and outcome.status == "infeasible":
+                    search.prove(float("inf"))
+            if outcome.values is None:
                 return
-            strict = True
+            rejected, lazy_rows = search.rejected, len(search.lazy.rows)
+            self.finish(outcome.values)
+            if search.closed(outcome.bound) or outcome.status != "optimal":
+                return
+            failures += search.rejected is not rejected
+            if search.rejected is rejected and len(search.lazy.rows) == lazy_rows:
+                # Nothing was learnt, so the answer rested on a binary that was not quite whole.
+                if strict:
+                    return
+                strict = True
 
+    def raise_bound(self, bound: float) -> None:
+        if self.search.formulation.is_faithful:
+            self.search.prove(bound)
+        else:
+            self.search.expect(max(self.search.bound, bound))
 
-def _raise_bound(search: Search, bound: float) -> None:
-    search.bound = max(search.bound, bound)
-    if search.formulation.is_faithful:
-        search.proven_bound = search.bound
+    def program(self) -> Program:
+        self.search.master = self.repairs.applied(self.search.formulation.program)
+        return self.search.master
 
-
-def _program(search: Search) -> Program:
-    search.master = search.repairs.applied(search.formulation.program)
-    return search.master
-
-
-def _finish(search: Search, candidate: Floats) -> None:
-    search.lazy.add_broken(candidate)
-    search.finish(lambda: search.dispatch(_program(search), candidate))
+    def finish(self, candidate: Floats) -> None:
+        """Makes a secure schedule of a candidate if tightening the limits that fail the check can."""
+        search = self.search
+        search.lazy.add_broken(candidate)
+        for _ in range(_MOST_REPAIRS):
+            if (values := search.dispatch(self.program(), candidate).values) is None:
+                return
+            schedule = search.offer(values[: search.formulation.program.width])
+            if schedule.secure or not self.repairs.learn(schedule):
+                return

@@ -1,17 +1,14 @@
 """What the check has taught the search: limits to tighten, and combinations never to choose again."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from fsucdsl.base.arrays import Floats
 from fsucdsl.binding.labels import Labels
 from fsucdsl.binding.program import Builder, Program
-from fsucdsl.discretisation.system import Demand
 from fsucdsl.reformulation.combinations import choices_of
-from fsucdsl.reformulation.formulation import CompiledEvent
+from fsucdsl.reformulation.formulation import CompiledEvent, Formulation
 from fsucdsl.solving.exclusion import exclude
-from fsucdsl.solving.solution import Schedule
+from fsucdsl.solving.solution import Schedule, compiled_peaks
 
 _SMALL_MISS = 2e-3
 _MOST_EXCLUDED = 15
@@ -20,9 +17,9 @@ _MOST_EXCLUDED = 15
 class Repairs:
     """`margins[event][demand, period]` is added to the compiled peak. `excluded` lists (event, period, values)."""
 
-    def __init__(self, events: tuple[CompiledEvent, ...]) -> None:
-        self.events = events
-        self.margins = [np.zeros((len(event.system.demands), event.dynamics.periods)) for event in events]
+    def __init__(self, formulation: Formulation) -> None:
+        self.events = [event for event in formulation.events if isinstance(event, CompiledEvent)]
+        self.margins = [np.zeros((len(event.system.demands), event.dynamics.periods)) for event in self.events]
         self.excluded: list[tuple[int, int, Floats]] = []
 
     @property
@@ -34,7 +31,9 @@ class Repairs:
     def learn(self, schedule: Schedule) -> bool:
         """Tightens each failed limit by what the discretisation missed. False if a combination had to be ruled out."""
         known = len(self.excluded)
-        for number, (event, check, peaks) in enumerate(zip(self.events, schedule.checks, schedule.peaks, strict=True)):
+        checks = {check.dynamics: check for check in schedule.checks}
+        for number, event in enumerate(self.events):
+            check, peaks = checks[event.dynamics], compiled_peaks(event, schedule.values)
             hopeless = np.array([bool(fault) for fault in check.faults]) & event.dynamics.enforced
             tried = np.bincount([at for own, at, _ in self.excluded if own == number], minlength=len(hopeless))
             for demand, margin, limit in zip(event.system.demands, self.margins[number], check.limits, strict=True):
@@ -50,16 +49,8 @@ class Repairs:
             self.excluded += [(number, int(period), schedule.values) for period in np.flatnonzero(hopeless)]
         return len(self.excluded) == known
 
-    def demands(self, number: int) -> list[Demand]:
-        """One event's demands, as tightened."""
-        pairs = zip(self.events[number].system.demands, self.margins[number], strict=True)
-        return [
-            replace(demand, rest=demand.rest + demand.scale * margin) if margin.any() else demand
-            for demand, margin in pairs
-        ]
-
     def applied(self, program: Program) -> Program:
-        """For methods that hold the events in the program, the tightened rows; for all, the exclusions."""
+        """The program with the tightened rows and the no-good cuts."""
         builder = Builder(program)
         for event, margins in zip(self.events, self.margins, strict=True):
             for demand, body, margin in zip(event.system.demands, event.bodies, margins, strict=False):

@@ -29,19 +29,19 @@ def round_off(
         search.report("rounding the relaxation")
         own, enough = master(), search.bound + _SHARE_OF_GAP * search.gap * abs(search.bound)
         padding = (0, own.width - program.width)
-        request = Request(search.budget.remaining, max(0.5 * search.gap, 5e-4), effort=_NODES, enough=enough)
+        request = Request(search.seconds_to_search, max(0.5 * search.gap, 5e-4), effort=_NODES, enough=enough)
         outcome = search.solve(own.fixing(np.pad(choices[0], padding), np.pad(whole, padding)), request)
         if outcome.values is not None:
             finish(outcome.values)
         else:
             del choices[0]
-        if not choices or (search.best and not _misled(search, outcome.objective)):
+        if not choices or (search.incumbent and not _misled(search, outcome.objective)):
             return
 
 
 def _misled(search: Search, promised: float) -> bool:
     """Whether the candidate's cost in the master would have closed the gap, which its true cost leaves open."""
-    return not search.closed(search.bound) and promised - search.bound <= _SHARE_OF_GAP * search.gap * abs(promised)
+    return not search.closed() and promised - search.bound <= _SHARE_OF_GAP * search.gap * abs(promised)
 
 
 def _ever_fewer(program: Program, settled: Flags, fractional: Flags, whole: Floats) -> list[Flags]:

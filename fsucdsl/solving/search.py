@@ -1,125 +1,105 @@
-"""What all methods share: the solver, the lazy rows, the check with its repairs, and the best schedule so far."""
+"""What all methods share: the solver, the lazy rows, and the one record of the incumbent and the bounds."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Mapping
 
 import numpy as np
 
 from fsucdsl.backends.solver import Budget, Outcome, Progress, Request, Solver
 from fsucdsl.base.arrays import Floats, Ints
+from fsucdsl.base.deadline import current_deadline
 from fsucdsl.base.errors import ModelError, error
 from fsucdsl.binding.program import Program
 from fsucdsl.reformulation.formulation import Formulation
 from fsucdsl.solving.lazy import LazyPool
-from fsucdsl.solving.repair import Repairs
 from fsucdsl.solving.solution import Schedule, Solution, Status, checked
 
-# A candidate in hand is finished even when time is up, which takes a few linear solves.
-_FINISHING_SECONDS = 30.0
-_MOST_REPAIRS = 6
+# Costs this close, in money or as a hundredth of this share, count as equal.
 _ROUNDING = 1e-6
+# A solver's search stops early enough to dispatch and check its candidate: this many times what that last took, or
+# what the first linear program did, but at most this share of the whole time limit.
+_FINISHING_FACTOR, _MOST_FINISHING_SHARE = 1.5, 0.3
 
 
-@dataclass(eq=False)
 class Search:
-    """`best` is the cheapest secure schedule, and `rejected` the latest that failed the check."""
+    """The `incumbent` is the cheapest schedule that passed the check, and `rejected` the latest that failed it.
 
-    formulation: Formulation
-    solver: Solver
-    budget: Budget
-    gap: float
-    best: Schedule | None = None
-    rejected: Schedule | None = None
-    bound: float = -math.inf
-    proven_bound: float = -math.inf
-    infeasible: bool = False
-    first_secure: float | None = None
-    master: Program | None = None
+    `bound` is the best lower bound on the cost, which may be an estimate, and `proven_bound` the best that is not.
+    Only the methods of this class change any of them.
+    """
 
-    def __post_init__(self) -> None:
-        self.lazy = LazyPool(self.formulation.problem.lazy)
-        self.repairs = Repairs(self.formulation.events)
+    def __init__(self, formulation: Formulation, solver: Solver, budget: Budget, gap: float) -> None:
+        self.formulation, self.solver, self.budget, self.gap = formulation, solver, budget, gap
+        self.lazy = LazyPool(formulation.problem.lazy)
+        self.incumbent: Schedule | None = None
+        self.rejected: Schedule | None = None
+        self.estimate = -math.inf
+        self.proven_bound = -math.inf
+        self.infeasible = False
+        self.first_secure: float | None = None
+        self.master: Program | None = None
+        self.finishing_seconds = 0.0
 
-    def report(self, activity: str) -> None:
-        self.budget.report(Progress(activity, self.best.cost if self.best else math.inf, self.bound))
-        if self.budget.log:
-            self.budget.log(f"{self.budget.elapsed:7.2f} s  {activity}")
+    # The record
 
-    def solve(self, program: Program, request: Request) -> Outcome:
-        if request.seconds <= 0:
-            return Outcome("stopped")
-        outcome = self.solver.solve(program.with_rows(*self.lazy.rows), request)
-        if outcome.status == "unbounded":
-            # With a proven bound, it is an estimate in this program that is at fault, and not the model.
-            if self.proven_bound > -math.inf:
-                return Outcome("stopped")
-            if not self.lazy.add_all():
-                raise _unbounded(program)
-            return self.solve(program, request)
-        return outcome
+    @property
+    def cost(self) -> float:
+        return self.incumbent.cost if self.incumbent else math.inf
 
-    def solve_linear(self, program: Program, seconds: float) -> Outcome:
-        """The relaxation, solved again until it breaks no lazy row."""
-        deadline = self.budget.elapsed + seconds
-        while True:
-            outcome = self.solve(program, Request(deadline - self.budget.elapsed, relaxed=True))
-            if outcome.values is None or not self.lazy.add_broken(outcome.values):
-                return outcome
+    @property
+    def bound(self) -> float:
+        return max(self.estimate, self.proven_bound)
 
-    def dispatch(self, program: Program, candidate: Floats) -> Floats | None:
-        """The best continuous decisions for a candidate's discrete ones, rounded, so that no big-M can leak."""
-        base = self.formulation.program
-        fixed = np.zeros(program.width, dtype=bool)
-        fixed[: base.width] = base.step > 0
-        values = np.zeros(program.width)
-        values[: base.width] = rounded(base, candidate)
-        outcome = self.solve_linear(program.fixing(fixed, values), _FINISHING_SECONDS)
-        if outcome.values is None:
-            return None
-        return base.completed(np.clip(np.where(fixed, values, outcome.values)[: base.width], base.lower, base.upper))
+    def prove(self, bound: float) -> None:
+        """No secure schedule costs less. An infinite bound proves that there is none."""
+        self.infeasible |= bound == math.inf and not self.incumbent
+        if bound < math.inf:
+            self.proven_bound = max(self.proven_bound, bound)
 
-    def finish(self, dispatch: Callable[[], Floats | None]) -> Schedule | None:
-        """Makes a secure schedule of a candidate if tightening the limits that fail the check can."""
-        for _ in range(_MOST_REPAIRS):
-            if (values := dispatch()) is None:
-                return None
-            if self.best and self.formulation.program.cost(values) >= self.best.cost:
-                return self.best
-            self.report("checking by simulation")
-            schedule = checked(self.formulation, values)
-            if schedule.secure:
-                self.best, self.first_secure = schedule, self.first_secure or self.budget.elapsed
-                return schedule
+    def expect(self, bound: float) -> None:
+        """Replaces the estimated bound, which may fall as more is learnt."""
+        self.estimate = bound
+
+    def offer(self, values: Floats, compiled: Mapping[int, Floats] | None = None) -> Schedule:
+        """Checks a schedule by simulation, and keeps it if it is secure. Gives the incumbent if that is no dearer."""
+        if self.incumbent and self.formulation.program.cost(values) >= self.cost:
+            return self.incumbent
+        self.budget.report(Progress("checking by simulation", self.cost, self.bound))
+        schedule = checked(self.formulation, values, compiled)
+        if schedule.secure:
+            self.incumbent, self.first_secure = schedule, self.first_secure or self.budget.elapsed
+        else:
             self.rejected = schedule
-            if not self.repairs.learn(schedule):
-                return None
-        return None
+        self.report("checked by simulation", "secure" if schedule.secure else "not secure")
+        return schedule
 
-    def closed(self, bound: float) -> bool:
-        """Whether the best schedule is within the gap of a bound."""
-        if self.best is None:
-            return False
-        size = abs(self.best.cost)
-        return self.best.cost - bound <= self.gap * size + _ROUNDING * max(1.0, 1e-2 * size)
+    def closed(self, bound: float | None = None) -> bool:
+        """Whether the incumbent is within the gap of a bound, by default the best."""
+        size = abs(self.cost)
+        allowed = self.gap * size + _ROUNDING * max(1.0, 1e-2 * size)
+        return self.incumbent is not None and self.cost - (self.bound if bound is None else bound) <= allowed
 
-    def start(self) -> tuple[Ints, Floats] | None:
-        columns = np.flatnonzero(self.formulation.program.integer)
-        return (columns, self.best.values[columns]) if self.best else None
+    def report(self, activity: str, details: str = "") -> None:
+        """Tells of a round, with the line that `--verbose` shows."""
+        self.budget.report(Progress(activity, self.cost, self.bound))
+        if self.budget.log:
+            cost, bound = (f"{x:,.2f}" if math.isfinite(x) else "none" for x in (self.cost, self.bound))
+            told = f"{activity}: {details}" if details else activity
+            self.budget.log(f"{self.budget.elapsed:7.2f} s  incumbent {cost}  bound {bound}  {told}")
 
     def solution(self) -> Solution:
-        schedule, notes = self.best or self.rejected, []
-        status: Status = "optimal" if self.closed(self.bound) else "feasible"
+        schedule, notes = self.incumbent or self.rejected, []
+        status: Status = "optimal" if self.closed() else "feasible"
         if not schedule:
             status = "infeasible" if self.infeasible else "no_solution"
-        if self.best and self.rejected:
+        if self.incumbent and self.rejected:
             notes.append("A schedule failed the check, so the model was repaired and solved again.")
         elif self.rejected:
             notes.append("No secure schedule was found. This one is the last that failed the check.")
-        if not self.best and (self.infeasible or self.budget.remaining):
+        if not self.incumbent and self.formulation.method != "cuts" and (self.infeasible or self.budget.remaining):
             meshed = (event.dynamics.name for event in self.formulation.events if event.dynamics.mesh.segments)
             notes += [f"The mesh given for '{name}' may be too coarse: try without 'discretize'." for name in meshed]
-        if status != "optimal" and not self.infeasible and not self.budget.remaining:
+        if status != "optimal" and not self.infeasible and not self.seconds_to_search:
             notes.append("Interrupted." if self.budget.interrupted else "The time limit was reached.")
         cost = schedule.cost if schedule else math.inf
         return Solution(
@@ -134,6 +114,59 @@ class Search:
             first_secure=self.first_secure,
             master=self.master.with_rows(*self.lazy.rows) if self.master else None,
         )
+
+    # The solver
+
+    @property
+    def seconds_to_search(self) -> float:
+        whole = self.budget.deadline - self.budget.started
+        kept = min(_FINISHING_FACTOR * self.finishing_seconds, _MOST_FINISHING_SHARE * whole)
+        return max(self.budget.remaining - kept, 0.0)
+
+    def solve(self, program: Program, request: Request) -> Outcome:
+        """With the lazy rows that have been needed so far."""
+        if request.seconds <= 0:
+            return Outcome("stopped")
+        outcome = self.solver.solve(program.with_rows(*self.lazy.rows), request)
+        if outcome.status == "unbounded":
+            # With a proven bound, it is an estimate in this program that is at fault, and not the model.
+            if self.proven_bound > -math.inf:
+                return Outcome("stopped")
+            if not self.lazy.add_all():
+                raise _unbounded(program)
+            return self.solve(program, request)
+        return outcome
+
+    def solve_linear(self, program: Program, seconds: float) -> Outcome:
+        """The relaxation, solved again until it breaks no lazy row."""
+        started = self.budget.elapsed
+        while True:
+            outcome = self.solve(program, Request(started + seconds - self.budget.elapsed, relaxed=True))
+            if outcome.values is None or not self.lazy.add_broken(outcome.values):
+                self.finishing_seconds = self.finishing_seconds or self.budget.elapsed - started
+                return outcome
+
+    def dispatch(self, program: Program, candidate: Floats) -> Outcome:
+        """The best continuous decisions for a candidate's discrete ones, rounded, so that no big-M can leak.
+
+        A candidate in hand is dispatched even after Ctrl-C, and up to the hard deadline.
+        """
+        base = self.formulation.program
+        fixed = np.zeros(program.width, dtype=bool)
+        fixed[: base.width] = base.step > 0
+        values = np.zeros(program.width)
+        values[: base.width] = rounded(base, candidate)
+        seconds = current_deadline() - self.budget.started - self.budget.elapsed
+        outcome = self.solve_linear(program.fixing(fixed, values), seconds)
+        if outcome.values is not None:
+            own = np.clip(np.where(fixed, values, outcome.values)[: base.width], base.lower, base.upper)
+            outcome.values[: base.width] = base.completed(own)
+        return outcome
+
+    def start(self) -> tuple[Ints, Floats] | None:
+        """The incumbent's integers, as a warm start."""
+        columns = np.flatnonzero(self.formulation.program.integer)
+        return (columns, self.incumbent.values[columns]) if self.incumbent else None
 
 
 def rounded(program: Program, values: Floats) -> Floats:

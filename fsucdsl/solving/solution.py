@@ -1,15 +1,19 @@
 """What a search ends with."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
 from fsucdsl.base.arrays import Floats
+from fsucdsl.base.deadline import current_deadline
 from fsucdsl.binding.program import Program
 from fsucdsl.discretisation.peaks import peaks
-from fsucdsl.reformulation.formulation import CompiledEvent, Formulation
+from fsucdsl.evaluation.evaluator import Evaluator, evaluate
+from fsucdsl.evaluation.slots import Slots
+from fsucdsl.reformulation.formulation import CompiledEvent, Formulation, IntegratedEvent
 from fsucdsl.simulation.check import EventCheck, check_event
 
 Status = Literal["optimal", "feasible", "infeasible", "no_solution"]
@@ -17,12 +21,15 @@ Status = Literal["optimal", "feasible", "infeasible", "no_solution"]
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    """A value for each column of the formulation's program, with each event's check and its compiled peaks."""
+    """A value for each column of the formulation's program, with each event's check.
+
+    `compiled[event][period, limit]` is by how much the method itself took the limit to be exceeded, in base units.
+    """
 
     values: Floats
     cost: float
     checks: tuple[EventCheck, ...]
-    peaks: tuple[Floats, ...]
+    compiled: tuple[Floats, ...]
 
     @property
     def secure(self) -> bool:
@@ -55,7 +62,22 @@ def compiled_peaks(event: CompiledEvent, values: Floats) -> Floats:
     return peaks(system, event.discretisation, np.arange(system.dynamics.periods), system.features_at(values))
 
 
-def checked(formulation: Formulation, values: Floats) -> Schedule:
-    checks = tuple(check_event(event.dynamics, values) for event in formulation.events)
-    compiled = tuple(compiled_peaks(event, values) for event in formulation.events)
+def checked(formulation: Formulation, values: Floats, known: Mapping[int, Floats] | None = None) -> Schedule:
+    """Simulates every event. `known` has the compiled excess of the events for which the search has it at hand."""
+    checks = tuple(check_event(event.dynamics, values, deadline=current_deadline()) for event in formulation.events)
+    compiled = tuple(
+        known[number] if known and number in known else _compiled_excess(event, formulation.program, values)
+        for number, event in enumerate(formulation.events)
+    )
     return Schedule(values, formulation.program.cost(values), checks, compiled)
+
+
+def _compiled_excess(event: CompiledEvent | IntegratedEvent, program: Program, values: Floats) -> Floats:
+    periods = event.dynamics.periods
+    if isinstance(event, CompiledEvent):
+        heights = compiled_peaks(event, values)
+        with np.errstate(invalid="ignore"):
+            return np.array([demand.excess(heights, values) for demand in event.system.demands]).reshape(-1, periods).T
+    evaluator = Evaluator(event.dynamics, Slots.of(program, [event.dynamics], periods))
+    cases = evaluator.cases(np.arange(periods), evaluator.slots.gather(values))
+    return evaluate([evaluator], [cases])[0].settled_excess[:, : evaluator.limits]

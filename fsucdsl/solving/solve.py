@@ -20,7 +20,7 @@ def default_gap(formulation: Formulation) -> float:
 def solve(formulation: Formulation, solver: Solver, budget: Budget, gap: float | None = None) -> Solution:
     """Ctrl-C or the deadline ends the search, and the best checked schedule so far is returned."""
     search = Search(formulation, solver, budget, default_gap(formulation) if gap is None else gap)
-    has_events = any(len(event.system.periods) for event in formulation.events)
+    has_events = any(event.dynamics.enforced.any() for event in formulation.events)
     try:
         with suppress(TimeoutError):
             (search_with_cuts if formulation.method == "cuts" and has_events else search_directly)(search)

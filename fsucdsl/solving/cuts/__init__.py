@@ -1,1 +1,1 @@
-"""The cuts method: the dynamics stay out of the program, and tangents to their peaks go in."""
+"""The cuts method: the dynamics stay out of the program, and tangents to their peaks go in. See docs/search.md."""

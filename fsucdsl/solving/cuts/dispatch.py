@@ -1,72 +1,149 @@
-"""Turns a candidate's discrete decisions into a real schedule with a real cost, by putting in the true peaks."""
+"""Turns a commitment into a checked schedule: linear programs over the whole horizon, with cuts until all limits hold."""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fsucdsl.base.arrays import Floats
+from fsucdsl.backends.solver import Outcome
+from fsucdsl.base.arrays import Flags, Floats, Ints
 from fsucdsl.binding.labels import Labels
-from fsucdsl.binding.linear import Linear
-from fsucdsl.binding.program import Rows
-from fsucdsl.discretisation.system import Demand, System
-from fsucdsl.solving.cuts.event_rows import planes
-from fsucdsl.solving.cuts.slopes import Points
-from fsucdsl.solving.cuts.tangents import Cuts, Tangents
+from fsucdsl.binding.program import Builder, Program
+from fsucdsl.evaluation.records import SETTLES
+from fsucdsl.solving.cuts.limits import Limits, Points
+from fsucdsl.solving.cuts.pool import MISSED, Cuts, penalty, slot_expressions
+from fsucdsl.solving.cuts.separation import Separator, Verdict
+from fsucdsl.solving.cuts.settings import SETTINGS
 from fsucdsl.solving.search import Search, rounded
+from fsucdsl.solving.solution import Schedule
 
-_MOST_ROUNDS = 25
-_PLAIN_ROUNDS = 2
-# As a share of the peak, for each round so far. An early excess is large, and to overshoot by all of it is costly.
-_MOST_OVERSHOOT = 1e-4
-_ACCEPTED_SLACKS = 3.0
+# After a fault in the check, a period's cuts move inside by this share of their scale, and by ten times more each time.
+_FIRST_RETREAT = 1e-5
 
 
-def dispatch(search: Search, events: dict[int, Tangents], candidate: Floats) -> Floats | None:
-    """Where continuous decisions shape a peak, its tangents are added until the peak agrees with the dispatch."""
-    program, rows = search.formulation.program, list[Rows]()
-    values = rounded(program, candidate)
-    for attempt in range(_MOST_ROUNDS):
-        agreed = attempt > 0
-        for number, tangents in events.items():
-            system = tangents.system
-            if attempt and system.is_discrete:
-                continue
-            points = tangents.slopes.at(system.periods, system.features_at(values)[system.periods], system.inputs)
-            if np.isinf(points.peaks).any():
-                return None
-            block, holds = _true_rows(system, search.repairs.demands(number), points, values, attempt)
-            rows.append(block)
-            agreed &= holds
-        if agreed:
-            return values
-        if (found := search.dispatch(program.with_rows(*rows), values)) is None:
-            return None
-        values = found
-    return None
+@dataclass(frozen=True, eq=False)
+class Dispatched:
+    """`schedule` is secure, and is the incumbent if that is no dearer. With none, `failed` has the periods at fault.
+
+    The problems of `cuts` are periods. `duals` are those of the last linear program, whose first rows are the model's.
+    """
+
+    schedule: Schedule | None
+    failed: Flags
+    cuts: Cuts
+    duals: Floats | None
 
 
-def _true_rows(
-    system: System, demands: list[Demand], points: Points, values: Floats, attempt: int
-) -> tuple[Rows, bool]:
-    """The demands linearised at the points, and whether all hold there."""
-    dynamics, periods = system.dynamics, points.period
-    entries = (np.arange(len(demands))[:, None] * dynamics.periods + periods).ravel()
-    demand, point = np.divmod(np.arange(len(entries)), len(periods))
-    output = np.array([own.output for own in demands], dtype=np.int64)[demand]
-    slope = points.slopes[point, output]
-    level = points.peaks[point, output] - (slope * points.features[point]).sum(axis=1)
-    features = Linear.stack([feature.value for feature in system.features])
-    peak = planes(Cuts(periods[point], output, level, slope), features, dynamics.periods)
-    scale = Linear.stack([own.scale for own in demands]).take(entries).value(values)
-    body = peak * scale + Linear.stack([own.rest for own in demands]).take(entries)
-    enforced = np.array([own.enforced[periods] for own in demands], dtype=bool).ravel()
-    slack = np.array([own.slack for own in demands])[demand]
-    unit = np.array([own.limit.unit.scale for own in demands])[demand]
-    excess = body.value(values)
-    broken = enforced & (excess > _ACCEPTED_SLACKS * slack)
-    has_terms = np.bincount(body.simplified().row, minlength=len(body)) > 0
-    kept = np.flatnonzero(broken | (enforced & has_terms & (attempt == 0)))
-    # Tangents approach a curved limit from outside, so later ones overshoot in order to get in.
-    most = _MOST_OVERSHOOT * attempt * np.abs(points.peaks[point, output] * scale)
-    body += np.minimum(excess, most) * max(attempt - _PLAIN_ROUNDS, 0)
-    labels = Labels.by_period(periods[point][kept], dynamics.periods, "entry")
-    scaled = (body * (1 / unit)).take(kept).simplified()
-    return Rows(f"{dynamics.name}.true{attempt}", dynamics.span, labels, scaled, "<="), not broken.any()
+def dispatch(
+    search: Search, limits: Limits, candidate: Floats, cuts: Cuts | None = None, branch: Ints | None = None
+) -> Dispatched:
+    """`cuts` and `branch` are what is known of the candidate's periods already."""
+    started = search.budget.elapsed
+    found = _Dispatch(search, limits, rounded(search.formulation.program, candidate), cuts, branch).run()
+    search.finishing_seconds = max(search.finishing_seconds, search.budget.elapsed - started)
+    return found
+
+
+class _Dispatch:
+    """`overshoot[period, output]` moves that output's cuts inside. `radius` is by period."""
+
+    def __init__(self, search: Search, limits: Limits, values: Floats, cuts: Cuts | None, branch: Ints | None) -> None:
+        self.search, self.limits, self.values = search, limits, values
+        self.program, self.periods = search.formulation.program, np.arange(limits.periods)
+        self.branch = limits.at(values).branch if branch is None else branch
+        self.separator = Separator(limits, 1.0, 0.0, cuts)
+        self.overshoot = np.zeros(limits.enforced.shape)
+        self.retreat = np.zeros(limits.periods)
+        continuous = limits.shaping & limits.continuous
+        self.confined = continuous[continuous.sum(axis=1) > SETTINGS.many_continuous].any(axis=0)
+        self.radius = np.full(limits.periods, SETTINGS.first_radius)
+        self.duals: Floats | None = None
+
+    def run(self) -> Dispatched:
+        search, limits = self.search, self.limits
+        search.lazy.add_broken(self.values)
+        if (hopeless := self.separator.separate(self.periods, self._points(), everything=True).hopeless).any():
+            return self._result(None, hopeless)
+        failed, secure, repairs = np.ones(limits.periods, dtype=bool), None, 0
+        stuck = np.zeros(limits.periods, dtype=np.int64)
+        for number in range(SETTINGS.dispatch_rounds):
+            outcome, missed = self._solve()
+            if outcome.values is None:
+                break
+            cost = self.program.cost(self.values)
+            if search.incumbent and cost > search.cost * (1 + np.sign(search.cost) * 5 * search.gap) and not missed.any():
+                return self._result(search.incumbent)
+            verdict = self.separator.separate(self.periods, self._points())
+            search.report("dispatch", f"cost {cost:,.2f}, worst violation {verdict.violation.max():.2e}")
+            failed = ~verdict.holds
+            if not failed.any():
+                schedule = search.offer(self.values, limits.compiled(verdict.readings))
+                secure = schedule if schedule.secure else secure
+                if schedule.secure and not verdict.corrected.any():
+                    break
+                if not schedule.secure:
+                    failed, repairs = self._repair(schedule, verdict), repairs + 1
+            stuck = np.where(missed & failed & ~verdict.corrected, stuck + 1, 0)
+            if repairs > SETTINGS.most_repairs or stuck.max() > (3 if self.confined.any() else 1):
+                failed = failed if repairs > SETTINGS.most_repairs else stuck > 0
+                break
+            self._move_inside(verdict, number)
+            self.radius *= np.where(missed, 2.0, SETTINGS.radius_decay)
+        return self._result(secure, failed)
+
+    def _result(self, schedule: Schedule | None, failed: Flags | None = None) -> Dispatched:
+        failed = np.zeros(self.limits.periods, dtype=bool) if schedule or failed is None else failed
+        return Dispatched(schedule, failed, self.separator.cuts, self.duals)
+
+    def _points(self) -> Points:
+        return replace(self.limits.at(self.values), branch=self.branch)
+
+    def _solve(self) -> tuple[Outcome, Flags]:
+        """Moves to the optimum under the cuts so far. Also gives the periods that cannot meet theirs."""
+        limits, cuts, builder = self.limits, self.separator.cuts, Builder(self._confined_program())
+        labels = Labels.by_period(self.periods, limits.periods)
+        miss = builder.add_columns(f"{limits.name}.miss", limits.span, labels, 0.0)
+        builder.costs[miss.name] = (miss.linear * penalty(self.program, limits.periods)).total()
+        inside = self.overshoot[cuts.problem, cuts.output] + self.retreat[cuts.problem] * cuts.scale
+        body = replace(cuts, body=cuts.body + inside).rows(slot_expressions(limits.slots.columns), limits.slots.count)
+        labels = Labels.by_period(cuts.problem, limits.periods, "cut")
+        builder.add_rows(f"{limits.name}.cut", limits.span, labels, body - miss.linear.take(cuts.problem), "<=")
+        outcome = self.search.dispatch(builder.program, self.values)
+        if outcome.values is None:
+            return outcome, np.ones(limits.periods, dtype=bool)
+        self.values, self.duals = outcome.values[: self.program.width], outcome.duals
+        return outcome, outcome.values[miss.numbers] > MISSED
+
+    def _confined_program(self) -> Program:
+        """With many continuous decisions, cuts alone would take very many rounds to pin them down."""
+        if not self.confined.any():
+            return self.program
+        limits, lower, upper = self.limits, self.program.lower.copy(), self.program.upper.copy()
+        inside = (limits.slots.columns >= 0) & self.confined
+        columns, reach = limits.slots.columns[inside], (self.radius[:, None] * limits.width)[inside]
+        centre = np.clip(self.values, lower, upper)[columns]
+        lower[columns], upper[columns] = np.maximum(lower[columns], centre - reach), np.minimum(upper[columns], centre + reach)
+        return self.program.with_bounds(lower, upper)
+
+    def _move_inside(self, verdict: Verdict, number: int) -> None:
+        readings = verdict.readings
+        small = SETTINGS.first_overshoot * SETTINGS.overshoot_growth**number * readings.size
+        passed = self.limits.enforced & (readings.excess > SETTINGS.accepted_excess * self.limits.tolerance)
+        passed &= (readings.excess < small) & (readings.ending == SETTLES)[:, self.limits.event_of]
+        self.overshoot += np.where(passed, readings.excess, 0.0)
+
+    def _repair(self, schedule: Schedule, verdict: Verdict) -> Flags:
+        """Tightens each limit that failed the check by what the integration missed. Gives the periods that failed."""
+        limits, failed = self.limits, np.zeros(self.limits.periods, dtype=bool)
+        for number, own in zip(limits.numbers, limits.outputs, strict=True):
+            check = schedule.checks[number]
+            broken = ~check.holds & check.dynamics.enforced
+            unexplained = broken & np.array([bool(fault) for fault in check.faults])
+            for output, limit in enumerate(check.limits, own.start):
+                missed = limit.excess - verdict.readings.excess[:, output]
+                small = missed < 0.01 * verdict.readings.size[:, output]
+                limits.margin[:, output] += np.where(broken & limit.failed & small, missed, 0.0)
+                unexplained |= broken & limit.failed & ~small
+            self.retreat[unexplained] = np.maximum(10 * self.retreat[unexplained], _FIRST_RETREAT)
+            failed |= broken
+        self.separator.separate(self.periods, self._points(), everything=True)
+        return failed

@@ -1,145 +1,141 @@
-"""The rounds of the cuts method: settle the relaxation, round it to a first schedule, then open the search up."""
+"""The order of the cuts method's stages, as docs/search.md has it."""
 
 import math
-from contextlib import suppress
-from functools import partial
+from dataclasses import replace
 
 import numpy as np
 
-from fsucdsl.backends.solver import Outcome, Request
-from fsucdsl.base.arrays import Floats
-from fsucdsl.solving.cuts.dispatch import dispatch
-from fsucdsl.solving.cuts.master import Master
+from fsucdsl.backends.solver import Request
+from fsucdsl.base.arrays import Floats, Ints
+from fsucdsl.binding.linear import Linear
+from fsucdsl.binding.program import Builder, Program
+from fsucdsl.evaluation.running import start_loading
+from fsucdsl.solving.cuts.candidates import Candidates
+from fsucdsl.solving.cuts.dispatch import Dispatched, dispatch
+from fsucdsl.solving.cuts.enumeration import Enumeration
+from fsucdsl.solving.cuts.limits import Limits
+from fsucdsl.solving.cuts.perspective import nonlinear_blocks
+from fsucdsl.solving.cuts.relaxation import Relaxation
+from fsucdsl.solving.cuts.settings import SETTINGS
+from fsucdsl.solving.exclusion import exclude
 from fsucdsl.solving.rounding import round_off
 from fsucdsl.solving.search import Search, rounded
 
-# How far from their latest values the peaks may go, as a share, in each round on the relaxation.
-_RELAXED_REACH = (0.3, 0.05, *[0.02] * 12)
-_WIDE_REACH = 50.0
-_RELAXED_ACCURACY, _CANDIDATE_ACCURACY = 2e-3, 1e-5
-_SETTLED_BREACH, _SETTLED_COST = 2e-3, 7e-4
-_STALE_CUT = 0.02
-# A first schedule aims this far inside each ceiling, so that the error of the cuts does not cost another round.
-_FIRST_MARGIN = 5e-4
-_MOST_IDLE_ROUNDS, _MOST_DOUBTS = 25, 2
+# The gap to which the most secure commitment is searched for.
+_ROUGH_GAP = 0.05
 
 
 def search_with_cuts(search: Search) -> None:
+    start_loading()
     search.report("solving without the dynamics")
     search.master = search.formulation.program
     plain = search.solve_linear(search.master, search.budget.remaining)
-    search.infeasible = plain.status == "infeasible"
-    if plain.values is None:
-        return
-    search.bound = search.proven_bound = plain.objective
-    rounds = Rounds(search, plain.values)
-    if (relaxed := rounds.relax(plain.values).values) is not None:
-        margined = partial(rounds.master.program, margin=_FIRST_MARGIN)
-        round_off(search, relaxed, rounds.master.deciding, margined, rounds.try_candidate)
-    rounds.open_up()
-    if not search.best and search.budget.remaining:
-        rounds.start_afresh()
+    search.prove(math.inf if plain.status == "infeasible" else plain.bound)
+    if plain.values is not None:
+        _Stages(search, plain.values, plain.duals).run()
 
 
-class Rounds:
-    def __init__(self, search: Search, values: Floats) -> None:
-        self.search, self.program = search, search.formulation.program
-        self.master = Master(search, values, _RELAXED_ACCURACY)
-        self.events = self.master.events
-        self.coarse = [tangents for tangents in self.events.values() if tangents.has_few_decisions]
-        self.seen: set[bytes] = set()
-        self.doubts = 0
+class _Stages:
+    """`duals` are those of the incumbent's dispatch, or else of the program with no cuts."""
 
-    def relax(self, values: Floats) -> Outcome:
-        """Successive linearisation. Where decisions are small steps, its cost is the first estimate of the bound."""
-        search, outcome = self.search, Outcome("stopped", values)
-        for reach in _RELAXED_REACH:
-            search.report("collecting cuts on the relaxation")
-            last, outcome = outcome, search.solve_linear(self.master.frozen(reach, outcome), search.budget.remaining)
-            if outcome.status == "infeasible":
-                outcome = search.solve_linear(self.master.program(_WIDE_REACH), search.budget.remaining)
-            if outcome.values is None:
-                return outcome
-            breach = max(own.max() for own in self.master.visit(outcome.values, _RELAXED_ACCURACY).values())
-            if math.isinf(breach) and reach != _RELAXED_REACH[0]:
-                return Outcome("stopped")
-            steady = abs(outcome.objective - last.objective) <= _SETTLED_COST * abs(outcome.objective)
-            if reach == _RELAXED_REACH[-1] and breach < _SETTLED_BREACH and steady:
-                search.bound = search.bound if self.coarse else max(search.bound, outcome.objective)
-                break
-        for tangents in self.events.values():
-            tangents.prune(_STALE_CUT)
-        return outcome
+    def __init__(self, search: Search, plain: Floats, duals: Floats | None) -> None:
+        self.search, self.plain, self.duals = search, plain, duals
+        self.program = search.formulation.program
+        events = {n: event.dynamics for n, event in enumerate(search.formulation.events) if event.dynamics.enforced.any()}
+        self.limits = Limits(self.program, events)
+        self.candidates = Candidates(self.limits)
+        self.no_goods: list[tuple[Ints, Floats]] = []
 
-    def open_up(self) -> None:
-        search, idle, reach = self.search, 0, None
-        while idle < _MOST_IDLE_ROUNDS and search.budget.remaining and not self._done():
-            search.report("searching with cuts")
-            best, idle = search.best, idle + 1
-            enough = search.bound + 0.8 * search.gap * abs(search.bound) if idle == 1 else -math.inf
-            small = best is not None and not search.formulation.is_large
-            # After a doubt the schedule is already good, and only its bound is wanted again.
-            gap = search.gap * (0.9 if self.doubts else 0.5)
-            request = Request(search.budget.remaining, gap, start=search.start(), enough=enough, branching=small)
-            outcome = search.solve(self.master.program(reach), request)
-            if outcome.values is not None:
-                search.bound = max(search.bound, outcome.bound)
-                self.try_candidate(outcome.values)
-                idle = idle if search.best is best else 0
-            elif outcome.status != "infeasible" or (reach and not best):
+    def run(self) -> None:
+        search, limits, candidates = self.search, self.limits, self.candidates
+        few_continuous = (limits.shaping & limits.continuous).sum(axis=1).max() <= SETTINGS.many_continuous
+        counts = candidates.combinations
+        listable = few_continuous and counts.max() <= SETTINGS.most_combinations and counts.sum() <= SETTINGS.most_listed
+        # On a large model, rounding the relaxation gives a first schedule nearly as soon.
+        if not search.formulation.is_large or math.isfinite(search.budget.deadline):
+            self.start_secure()
+        if search.infeasible:
+            return
+        if listable:
+            Enumeration(search, limits, candidates).run(self.duals)
+            if search.incumbent or not search.seconds_to_search:
                 return
-            elif reach and best:
-                search.bound = best.cost
-            else:
-                reach = _WIDE_REACH
+        relaxation = Relaxation(search, limits, self.plain)
+        if (relaxed := relaxation.solve(self.plain)) is not None:
+            deciding = np.isin(np.arange(self.program.width), limits.slots.columns[:, candidates.listed])
+            round_off(
+                search,
+                relaxed,
+                deciding,
+                lambda: self.with_no_goods(relaxation.master(SETTINGS.rounding_margin)),
+                lambda values: self.try_candidate(relaxation, values),
+            )
+        if not search.incumbent and search.formulation.is_large:
+            self.start_secure()
+        coarse = candidates.most_decisions <= SETTINGS.most_neighbour_decisions
+        if not (coarse and few_continuous and search.incumbent):
+            self.search_master(relaxation)
+        moves = coarse and not search.closed()
+        if few_continuous and not listable and (moves or (len(limits.triggers) and search.incumbent)):
+            centre = search.incumbent.values if search.incumbent else self.plain if relaxed is None else relaxed
+            Enumeration(search, limits, candidates).run(self.duals, centre, moves)
 
-    def _done(self) -> bool:
-        """Where each decision is a large step, the best schedule's neighbours must bear the cuts out as well."""
-        search = self.search
-        if not search.best or not search.closed(search.bound):
-            return False
-        if self.doubts < _MOST_DOUBTS and sum(own.contradicted_near(search.best.values) for own in self.coarse):
-            search.bound, self.doubts = search.proven_bound, self.doubts + 1
-        return search.closed(search.bound)
-
-    def start_afresh(self) -> None:
-        """Tangents may have cut off every schedule, so only the program without them can prove that there is none."""
-        search = self.search
-        search.report("dropping the cuts")
-        outcome = search.solve(self.program, Request(search.budget.remaining, max(search.gap, 0.05)))
-        search.infeasible, search.bound = outcome.status == "infeasible", search.proven_bound
+    def start_secure(self) -> None:
+        """Dispatches the commitment that has the most on, with every cap as loose as the model's rows allow."""
+        search, limits = self.search, self.limits
+        search.report("looking for the most secure commitment")
+        wanted = np.zeros(limits.slots.count)
+        wanted[self.candidates.listed] = 1.0
+        for event in limits.events[:2]:
+            for cap in (cap for block in nonlinear_blocks(limits, event.dynamics) for cap in block.caps):
+                wanted[cap.slot] = 0.1 * cap.direction
+        own = (limits.slots.columns >= 0) & np.isfinite(limits.upper - limits.lower) & (limits.width > 0)
+        rewards = (-wanted / np.where(own, limits.width, 1.0))[own]
+        score = Linear.of_terms(1, np.zeros(len(rewards), dtype=np.int64), limits.slots.columns[own], rewards)
+        while True:
+            outcome = search.solve(replace(self.program, costs={"security": score}), Request(search.seconds_to_search, _ROUGH_GAP))
+            if outcome.values is None or not search.lazy.add_broken(outcome.values):
+                break
+        if outcome.status == "infeasible":
+            search.prove(math.inf)
         if outcome.values is not None:
-            for tangents in self.events.values():
-                tangents.forget()
-            self.seen.clear()
-            self.open_up()
+            self.dispatch(outcome.values)
 
-    def try_candidate(self, values: Floats) -> None:
-        """It is finished even when the time is up."""
-        search, values = self.search, rounded(self.program, values)
-        search.lazy.add_broken(values)
-        with suppress(TimeoutError):
-            self._learn_from(values)
-        search.finish(partial(self._dispatch, values))
+    def dispatch(self, values: Floats) -> Dispatched:
+        before = self.search.incumbent
+        found = dispatch(self.search, self.limits, values)
+        self.duals = self.duals if self.search.incumbent is before else found.duals
+        return found
 
-    def _learn_from(self, values: Floats) -> None:
-        search, key = self.search, values[self.program.integer].astype(np.int64).tobytes()
-        for number, breach in self.master.visit(values, _CANDIDATE_ACCURACY).items():
-            tangents = self.events[number]
-            # With no continuous feature, no dispatch can mend a period that fails. Unlike a tangent, this cut is valid.
-            if tangents.system.is_discrete:
-                hopeless = np.isinf(breach) | ((breach > 0) & (key in self.seen or tangents.has_few_decisions))
-                search.repairs.excluded += [(number, int(at), values) for at in tangents.system.periods[hopeless]]
-        if key in self.seen and not search.closed(search.bound):
-            self.master.exhausted.append(values)
-        self.seen.add(key)
+    def try_candidate(self, relaxation: Relaxation, values: Floats) -> None:
+        """A period that fails gets a no-good cut, and unless the gap is closed the master is linearised again here."""
+        whole = rounded(self.program, values)
+        for period in np.flatnonzero(self.dispatch(values).failed):
+            columns = self.limits.slots.columns[period, self.candidates.listed]
+            self.no_goods.append((columns[columns >= 0], whole))
+        if not self.search.closed():
+            relaxation.linearise(values)
 
-    def _dispatch(self, candidate: Floats) -> Floats | None:
-        """Cuts at a candidate's true optimum keep the master from underrating its discrete decisions again."""
-        values = dispatch(self.search, self.events, candidate)
-        if values is None:
-            return None
-        with suppress(TimeoutError):
-            for tangents in (own for own in self.events.values() if not own.system.is_discrete):
-                tangents.visit(values, _CANDIDATE_ACCURACY)
-        return values
+    def with_no_goods(self, program: Program) -> Program:
+        builder = Builder(program)
+        for columns, values in self.no_goods:
+            exclude(builder, f"{self.limits.name}.no_good", self.limits.span, columns, values)
+        return builder.program
+
+    def search_master(self, relaxation: Relaxation) -> None:
+        """While the gap is open, searches the whole master, and dispatches what it finds."""
+        search, idle, seen = self.search, 0, set[bytes]()
+        while idle < SETTINGS.idle_searches and not search.closed():
+            search.report("searching the master")
+            enough = search.bound + 0.8 * search.gap * abs(search.bound) if not idle else -math.inf
+            request = Request(search.seconds_to_search, search.gap / 2, start=search.start(), enough=enough)
+            outcome = search.solve(self.with_no_goods(relaxation.master()), request)
+            if outcome.values is None:
+                return
+            search.expect(max(search.estimate, outcome.bound))
+            before, key = search.cost, rounded(self.program, outcome.values)[self.program.integer].round().astype(np.int64).tobytes()
+            if key in seen or search.closed():
+                return
+            seen.add(key)
+            self.try_candidate(relaxation, outcome.values)
+            idle = 0 if search.cost < before else idle + 1

@@ -14,9 +14,10 @@ from fsucdsl.binding.program import Builder, Program, Rows
 from fsucdsl.discretisation.choice import for_known_cases
 from fsucdsl.discretisation.peaks import peaks
 from fsucdsl.discretisation.system import Demand, system_of
+from fsucdsl.reformulation.balance import balance_rows
 from fsucdsl.reformulation.combinations import Choices, choices_of, evaluate
 from fsucdsl.reformulation.discrete import Expansions
-from fsucdsl.reformulation.exact import as_rows, balance_rows, exact_rows
+from fsucdsl.reformulation.exact import as_rows, exact_rows
 from fsucdsl.reformulation.formulation import Unsuitable
 from fsucdsl.reformulation.table.method import add_table, table_size
 from fsucdsl.studies.conflict.suspects import Suspect, factors_behind, summed

@@ -10,7 +10,7 @@ from fsucdsl.binding.program import Program, Rows
 from fsucdsl.discretisation.choice import for_known_cases
 from fsucdsl.discretisation.system import system_of
 from fsucdsl.reformulation.formulation import CompiledEvent
-from fsucdsl.solving.cuts.slopes import Points, Slopes
+from fsucdsl.studies.prices.slopes import Points, Slopes
 
 _SHRINK, _GROW = 0.4, 1.3
 _WIDEST = 0.3

@@ -1,0 +1,213 @@
+"""Outer approximation with the discrete decisions fixed: evaluates trial points, and cuts off those that fail."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fsucdsl.base.arrays import Flags, Floats, Ints, sum_by
+from fsucdsl.binding.linear import Linear
+from fsucdsl.evaluation.records import DRIFTS, FAILS, OSCILLATES, SETTLES
+from fsucdsl.solving.cuts.limits import FREE, REQUIRED, SUPPRESSED, Limits, Points, Readings
+from fsucdsl.solving.cuts.pool import Cuts
+from fsucdsl.solving.cuts.settings import SETTINGS
+
+# A trigger is kept this share of its threshold away from it, so that the check sees it on the same side.
+_TRIGGER_MARGIN = 2e-4
+# A drift ends only once the responses exceed the imbalance, so its cut asks for this share of them more.
+_DRIFT_MARGIN = 1e-6
+# A cut is binding if it has less than this share of its scale to spare.
+_BINDING = 1e-6
+# Coefficients that can move a cut by less than this share of its scale are the integrator's noise.
+_NOISE = 1e-9
+# After this many cuts at unstable points, a problem is bisected towards a stable point instead.
+_CUTS_WHILE_UNSTABLE = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    """By point. `violation` is the worst excess as a share of its limit's size. A point is `corrected` if it stood on a
+    cut that proved too strict. It is `hopeless` if it fails in a way that no continuous decision bears on.
+    `cut_events` is (point, event)."""
+
+    readings: Readings
+    holds: Flags
+    violation: Floats
+    corrected: Flags
+    hopeless: Flags
+    cut_events: Flags
+
+
+class Separator:
+    """Keeps the cuts of many problems, which the caller numbers."""
+
+    def __init__(self, limits: Limits, looseness: float, accuracy: float, cuts: Cuts | None = None) -> None:
+        """A limit may be passed by the share `accuracy`, on top of a share of the check's tolerance."""
+        self.limits, self.looseness, self.accuracy = limits, looseness, accuracy
+        self.cuts = cuts or Cuts.none()
+        self.corrections: dict[int, int] = {}
+        self.unstable_visits: dict[int, int] = {}
+
+    def separate(self, problems: Ints, points: Points, everything: bool = False) -> Verdict:
+        """With `everything`, the limits that nearly bind get cuts even at a point where all hold."""
+        limits = self.limits
+        readings = limits.read(points, self.looseness)
+        excess, judged = self._judged(points, readings)
+        allowed = SETTINGS.accepted_excess * limits.tolerance + self.accuracy * readings.size
+        allowed[:, limits.triggers] = _TRIGGER_MARGIN / 2 * readings.size[:, limits.triggers]
+        violated = judged & (excess > allowed)
+        violation = np.where(judged, excess / readings.size, 0.0).max(axis=1, initial=0.0)
+        violation[(readings.ending != SETTLES).any(axis=1)] = np.inf
+        holds = ~violated.any(axis=1) & np.isfinite(violation)
+        corrected = self._correct(problems, points, readings, excess)
+        unstable = self._to_bisect(problems, readings)
+        active = ~holds | corrected.any(axis=1) | everything
+        wanted = (self._wanted(readings, excess, judged, violated) & active[:, None]) | corrected
+        new = self._tangents(points, wanted & ~unstable[:, limits.event_of], excess)
+        new += self._towards_stability(points, (readings.ending >= OSCILLATES) & (unstable | ~self._made(new, points)))
+        self.cuts += replace(new, problem=problems[new.problem])
+        failing = (violated & limits.is_ceiling) | (readings.ending != SETTLES)[:, limits.event_of]
+        hopeless = (failing & ~limits.is_movable[limits.event_of]).any(axis=1)
+        return Verdict(readings, holds, violation, corrected.any(axis=1), hopeless, self._made(new, points))
+
+    def _made(self, cuts: Cuts, points: Points) -> Flags:
+        """As (point, event): whether there is a cut that the decisions can meet."""
+        made = np.zeros((len(points.period), len(self.limits.events)), dtype=bool)
+        made[cuts.problem[cuts.body.row], self.limits.event_of[cuts.output[cuts.body.row]]] = True
+        return made
+
+    def _judged(self, points: Points, readings: Readings) -> tuple[Floats, Flags]:
+        """Each output's excess, with the triggers' as their branch has it, and which outputs count."""
+        limits, triggers = self.limits, self.limits.triggers
+        excess, judged = readings.excess.copy(), limits.enforced[points.period]
+        unmet = (points.branch == REQUIRED) & np.isinf(readings.fired)
+        margin = _TRIGGER_MARGIN * readings.size[:, triggers]
+        excess[:, triggers] = np.where(unmet, -excess[:, triggers], excess[:, triggers]) + margin
+        for trigger, output in enumerate(triggers.tolist()):
+            # Until a required trigger fires, the limits of its event are those of another branch.
+            judged[unmet[:, trigger], limits.outputs[limits.event_of[output]]] = False
+        judged[:, triggers] = unmet | (points.branch == SUPPRESSED)
+        judged[:, limits.drift] = readings.ending == DRIFTS
+        judged &= (readings.ending < FAILS)[:, limits.event_of]
+        return np.where(judged, excess, -np.inf), judged
+
+    def _wanted(self, readings: Readings, excess: Floats, judged: Flags, violated: Flags) -> Flags:
+        limits, share = self.limits, excess / readings.size
+        covering = ~limits.is_ceiling & (limits.tolerance > 0)
+        worst = np.full(excess.shape[::-1], -np.inf)
+        np.maximum.at(worst, limits.covered_by, excess.T)
+        near_worst = excess >= worst.T[:, limits.covered_by] - SETTINGS.near_worst * readings.size
+        wanted = judged & (share > -SETTINGS.near_active) & (np.abs(readings.moving) > limits.tolerance) | violated
+        wanted &= near_worst | ~covering
+        far_off = (violated & ~covering & (share > SETTINGS.badly_violated)).any(axis=1)
+        unsettled = (readings.ending != SETTLES)[:, limits.event_of]
+        chosen: Flags = wanted & ~(covering & far_off[:, None]) & (violated | ~unsettled)
+        return chosen
+
+    def _correct(self, problems: Ints, points: Points, readings: Readings, excess: Floats) -> Flags:
+        """Lowers each binding cut that overstates its output at the point. Gives those outputs, as (point, output)."""
+        own = np.flatnonzero((place := self.cuts.places(problems)) >= 0)
+        cuts, corrected = replace(self.cuts.take(own), problem=place[own]), np.zeros(excess.shape, dtype=bool)
+        at, value = (cuts.problem, cuts.output), cuts.value(points.value)
+        overstated = value - excess[at]
+        wrong = np.isfinite(overstated) & (value > -_BINDING * cuts.scale) & (overstated > 1e-4 * cuts.scale)
+        wrong &= overstated > 3 * SETTINGS.subproblem_accuracy * readings.size[at]
+        wrong &= readings.ending[cuts.problem, self.limits.event_of[cuts.output]] == SETTLES
+        for point in np.unique(cuts.problem[wrong]).tolist():
+            count = self.corrections[problems[point]] = self.corrections.get(problems[point], 0) + 1
+            wrong &= (cuts.problem != point) | (count <= SETTINGS.most_corrections)
+        self.cuts.body.constant[own[wrong]] -= overstated[wrong]
+        corrected[cuts.problem[wrong], cuts.output[wrong]] = True
+        return corrected
+
+    def _to_bisect(self, problems: Ints, readings: Readings) -> Flags:
+        """As (point, event)."""
+        unstable = readings.ending >= OSCILLATES
+        for point in np.flatnonzero(unstable.any(axis=1)).tolist():
+            count = self.unstable_visits[problems[point]] = self.unstable_visits.get(problems[point], 0) + 1
+            unstable[point] &= count > _CUTS_WHILE_UNSTABLE
+        return unstable
+
+    def _tangents(self, points: Points, wanted: Flags, excess: Floats) -> Cuts:
+        """Their problems are the points."""
+        limits = self.limits
+        rows = [np.flatnonzero(wanted[:, own].any(axis=1)) for own in limits.outputs]
+        # Where no continuous decision shapes an event, its peaks are constants.
+        moves = limits.is_movable
+        point, output = np.nonzero(wanted)
+        entry = np.cumsum(wanted).reshape(wanted.shape) - 1
+        cases = [limits.cases(points, event).take(own[: len(own) * moves[event]]) for event, own in enumerate(rows)]
+        weights = [1.0 * wanted[at[: len(x.period)], own] for at, x, own in zip(rows, cases, limits.outputs, strict=True)]
+        slopes = [Linear.zeros(len(point))]
+        for event, found in enumerate(limits.differentiate(cases, weights, self.looseness)):
+            at, own = rows[event], limits.outputs[event]
+            if moves[event]:
+                slopes.append(found.whole().gathered(entry[at[found.case], own.start + found.output], len(point)))
+            else:
+                places = np.where(wanted[at, own], entry[at, own], -1)
+                slopes.append(limits.events[event].static_gradient(points.period[at], places, len(point)))
+        slope = Linear.sum(slopes)
+        reversed_ = np.zeros(wanted.shape, dtype=bool)
+        reversed_[:, limits.triggers] = points.branch == REQUIRED
+        slope = slope.terms(limits.continuous[slope.column]).simplified() * np.where(reversed_[wanted], -1.0, 1.0)
+        return self._cuts(points, point, output, slope, excess[wanted])
+
+    def _cuts(self, points: Points, point: Ints, output: Ints, slope: Linear, excess: Floats) -> Cuts:
+        """Planes with given slopes, which have the value `excess` at their points."""
+        reach = np.abs(slope.coefficient) * self.limits.width[points.period[point[slope.row]], slope.column]
+        scale = np.maximum(sum_by(slope.row, reach, len(slope)), np.abs(excess)) + 1e-300
+        slope = slope.terms(reach > _NOISE * scale[slope.row])
+        parts = slope.coefficient * points.value[point[slope.row], slope.column]
+        safety = _DRIFT_MARGIN * sum_by(slope.row, np.abs(parts), len(slope)) * np.isin(output, self.limits.drift)
+        return Cuts(point, output, slope + (excess + safety - sum_by(slope.row, parts, len(slope))), scale)
+
+    def _towards_stability(self, points: Points, unstable: Flags) -> Cuts:
+        """An unstable response has no useful slope. So the way to a stable corner of the box is bisected, and the cut
+        stands across that way, at its first stable point. With no stable corner, the cut cannot be met."""
+        limits, (point, event) = self.limits, np.nonzero(unstable)
+        if not len(point):
+            return Cuts.none()
+        own, only = points.take(point), np.arange(len(limits.events)) == event[:, None]
+        movable = limits.shaping[event] & limits.continuous
+        lower = np.where(np.isfinite(limits.lower), limits.lower, np.minimum(limits.upper, 0) - limits.width)[own.period]
+        width = limits.width[own.period]
+
+        def settles(value: Floats, which: Flags) -> Flags:
+            ending = limits.read(replace(own, value=value), self.looseness, only & which[:, None]).ending
+            stable: Flags = which & (ending == SETTLES).all(axis=1)
+            return stable
+
+        near, far, found = own.value, own.value, np.zeros(len(point), dtype=bool)
+        for share in (1.0, 0.0, 0.5):
+            corner = np.where(movable, lower + share * width, own.value)
+            fresh = settles(corner, ~found & movable.any(axis=1))
+            far, found = np.where(fresh[:, None], corner, far), found | fresh
+        for _ in range(SETTINGS.bisections if found.any() else 0):
+            middle = (near + far) / 2
+            stable = settles(middle, found)[:, None]
+            near, far = np.where(stable, near, middle), np.where(stable, middle, far)
+        normal = (own.value - far) / np.where(width > 0, width, 1.0) ** 2
+        row, slot = np.nonzero(normal)
+        excess = np.where(found, (normal * (own.value - far)).sum(axis=1), 1.0)
+        return self._cuts(points, point, limits.drift[event], Linear.of_terms(len(point), row, slot, normal[row, slot]), excess)
+
+
+def other_branches(limits: Limits, points: Points, verdict: Verdict) -> tuple[Ints, Ints]:
+    """A cut made on one side of a trigger says nothing of the other. Gives the points that made one, each with the
+    branch on that other side: the last trigger to fire is suppressed, or the nearest one that did not is required."""
+    readings, triggers = verdict.readings, limits.triggers
+    nearness = readings.excess[:, triggers] / readings.size[:, triggers]
+    fired = np.isfinite(readings.fired)
+    strayed = np.where(points.branch == SUPPRESSED, nearness > 0, (points.branch == REQUIRED) & ~fired).any(axis=1)
+    free = (points.branch == FREE) & (verdict.cut_events & limits.is_movable)[:, limits.event_of[triggers]] & ~strayed[:, None]
+    free &= limits.threshold[points.period][:, triggers] > 0
+    origins, branches = [points.period[:0]], [points.branch[:0]]
+    for event in np.unique(limits.event_of[triggers]):
+        own = free & (limits.event_of[triggers] == event)
+        for side, rank in (
+            (SUPPRESSED, np.where(own & fired, readings.fired, -np.inf)),
+            (REQUIRED, np.where(own & ~fired & (nearness > -0.5), nearness, -np.inf)),
+        ):
+            origins.append(np.flatnonzero(rank.max(axis=1) > -np.inf))
+            branches.append(points.branch[origins[-1]])
+            branches[-1][np.arange(len(origins[-1])), rank[origins[-1]].argmax(axis=1)] = side
+    return np.concatenate(origins), np.concatenate(branches)
