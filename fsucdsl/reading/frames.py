@@ -8,6 +8,10 @@ import pandas as pd
 from fsucdsl.base.errors import Span, error
 from fsucdsl.reading.grid import cell_text
 from fsucdsl.reading.headers import PERIOD_KEYS, fold, split_header
+from fsucdsl.reading.stamps import looks_like_time
+
+# How many labels of an index tell whether it holds times.
+_SAMPLE = 30
 
 
 def rows_of(data: object, whole: Span) -> list[list[str]]:
@@ -49,6 +53,8 @@ def _likeness_to_time(index: Any, name: object) -> tuple[bool, bool, bool]:
 
 
 def _holds_time(index: Any) -> bool:
+    if index.inferred_type == "string":
+        return len(index) > 0 and all(":" in label and looks_like_time(label) for label in index[:_SAMPLE].dropna())
     return index.inferred_type in ("datetime64", "datetime", "date", "time", "period")
 
 

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
+from functools import lru_cache
 
 from fsucdsl.base.errors import Span
 from fsucdsl.base.units import Unit, parse_unit, unit_names
@@ -29,6 +30,7 @@ _BARE = re.compile(
 )
 
 
+@lru_cache(maxsize=65_536)
 def fold(name: str) -> str:
     """The form in which names are compared: no letter case, and '_' for inner spaces and hyphens."""
     return re.sub(r"[\s\-\u2010-\u2013]+", "_", unicodedata.normalize("NFC", name.strip().casefold()))

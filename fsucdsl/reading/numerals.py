@@ -23,6 +23,7 @@ _READINGS = {
     for mark, other in ((".", ","), (",", "."))
 }
 _EITHER = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
+_PLAIN_DECIMAL = re.compile(r"^[0-9]+[.,](?:[0-9]{1,2}|[0-9]{4,})$", re.MULTILINE)
 # How many times larger than a number like 1.025 a whole number in its column must be, to put its reading in doubt.
 _JUMP = 100
 _JUMP_IF_PADDED = 10
@@ -71,6 +72,10 @@ def convention(columns: Iterable[Sequence[str]], separator: str, typed: bool) ->
 
 def grouped_or_decimal(cells: Sequence[str], typed: bool) -> str | None:
     """A cell like 1.020 that the column's whole numbers, such as 980, make as likely a thousand as one."""
+    # Most columns are cleared at a glance: they have no such cell, or another that shows the decimal mark.
+    joined = "\n".join(cells)
+    if not _EITHER.search(joined) or _PLAIN_DECIMAL.search(joined):
+        return None
     distinct = [found for cell in dict.fromkeys(cells) if (found := _QUANTITY.fullmatch(cell.translate(_SIGNS)))]
     digits = {found.string: found["digits"] for found in distinct if found["digits"] and not found["exponent"]}
     marked = {cell: own for cell, own in digits.items() if _EITHER.fullmatch(own)}

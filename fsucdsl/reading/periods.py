@@ -13,7 +13,7 @@ from fsucdsl.reading.grid import MOST_FAULTS, shown
 from fsucdsl.reading.headers import PERIOD_KEYS, is_number_like, is_unit
 from fsucdsl.reading.options import Periods, SeriesOptions
 from fsucdsl.reading.tables import Column, Table
-from fsucdsl.reading.time_columns import LONGEST_DAY, TimeColumns, counts_hours, words_of
+from fsucdsl.reading.time_columns import LONGEST_DAY, TimeColumns, counts_hours, stamped_at, words_of
 from fsucdsl.reading.timeline import Timeline, TimelineReader
 from fsucdsl.reading.wall_times import MISSING, commonest, counts_of
 from fsucdsl.reading.zones import DAY, HOUR, duration
@@ -137,19 +137,25 @@ class Timing:
 
     def _checked_for_dates(self, timelines: list[Timeline], column: Column) -> list[Timeline]:
         first = int(timelines[0].rows[0])
-        count, lengths = self.columns.count, timelines[0].ends - timelines[0].begins
-        if (
-            count
-            and not counts_hours(count)
-            and "settlement" not in words_of(count)
-            and lengths.sum() < (DAY - HOUR) * len(self.labels)
-        ):
-            self.note(f"each number under {shown(count.header)} is taken for {duration(int(lengths[0]))}")
+        if self.columns.count:
+            self._note_assumed_count(self.columns.count, timelines[0])
         if not timelines[0].dated and stamps.interval(column.cells[first])[0].date:
             if self.periods.start or self.options.starting or column.key in PERIOD_KEYS:
                 raise ModelError(self.illegible(first))
             self.note(f"dates like {shown(column.cells[first])} cannot be read, so only the times of day are used")
         return timelines
+
+    def _note_assumed_count(self, count: Column, timeline: Timeline) -> None:
+        """Part of a day may not show how the whole day is numbered."""
+        lengths = timeline.ends - timeline.begins
+        if lengths.sum() >= (DAY - HOUR) * len(self.labels) or "settlement" in words_of(count):
+            return
+        if not counts_hours(count):
+            self.note(f"each number under {shown(count.header)} is taken for {duration(int(lengths[0]))}")
+        elif not (self.columns.part or self.options.stamped_at or stamped_at(count) or {0, 24} & {*counts_of(count)}):
+            self.note(
+                f"hour 1 under {shown(count.header)} is taken to begin at midnight; if not, write 'stamped at start'"
+            )
 
     def note(self, text: str) -> None:
         self.notes.append(self.table.note(text))
@@ -212,6 +218,7 @@ def by_number(timing: Timing) -> Selection:
     positions = timing.positions
     if column is None:
         _refuse_empty_rows(timing)
+        _note_other_order(timing)
     for row in np.flatnonzero(positions == -1)[:1].tolist():
         message = f"{timing.label(row)} is not a period: periods count from 1"
         raise ModelError(table.fault(row, timing.clock, message, "add 1 to every period number"))
@@ -233,6 +240,14 @@ def by_number(timing: Timing) -> Selection:
         timing.note(f"it has no timestamps, so the first {count} of its {highest} periods are used")
     order = np.argsort(slots)
     return Selection(used[order], slots[order], np.ones(len(used)), timing.periods.length == HOUR)
+
+
+def _note_other_order(timing: Timing) -> None:
+    """Under an unknown header, 3, 2, 1 may be period numbers or just data."""
+    first, *others = timing.table.columns
+    ordered = tuple(str(row + 1) for row in range(len(first.cells)))
+    if others and len(ordered) > 2 and first.cells != ordered and set(first.cells) == set(ordered):
+        timing.note(f"it is read from top to bottom. If {shown(first.header)} numbers the periods, call it 'period'")
 
 
 def _refuse_empty_rows(timing: Timing) -> None:

@@ -78,11 +78,11 @@ def series_in(
         chosen = [table.column(condition.column) for condition in options.filters]
         taken = {fold(name) for name in instances or ()} - {"period"}
         known = {own.key for own in (names, values, *chosen) if own} | taken
-        free = [own for own in table.columns if own.key not in known and fold(own.header) not in known]
-        clock = find_time_columns([own for own in free if own.key != "value"])
+        clock = find_time_columns(table, known)
         timed = {own.position for own in clock.every}
         others = [own for own in table.columns if own.position not in timed and (own not in chosen or own is names)]
-        comments = [own for own in others if own.key not in known and _is_comment(own, instances or ())]
+        # Beside a column that is asked for by name, others are no surprise.
+        comments = [own for own in others if not values and own.key not in known and _is_comment(own, instances or ())]
         others = [own for own in others if own not in comments]
         if values is None and (names or [other.key for other in others] == ["value"]):
             values = table.column("value")
@@ -90,7 +90,7 @@ def series_in(
             raise _no_column(table, wanted, asked_at)
         owners, labels = np.zeros(len(table), dtype=np.int64), [""]
         if values is None:
-            clock, others = _with_row_numbers(clock, others, free)
+            clock, others = _with_row_numbers(clock, others, known)
             columns = _instance_columns(table, others, wanted, instances or (), asked_at)
         else:
             _refuse_rivals(table, values, wanted, others, instances or ())
@@ -103,8 +103,7 @@ def series_in(
                 raise error(asked_at, message, "remove that column, or declare the param inside a type")
             owners, labels = _owners(table, names, clock, instances), [f" of '{name}'" for name in instances]
     timing = Timing(table, clock, owners, labels, filled_rows(table, columns), periods, options, asked_at)
-    # Beside a column that is asked for by name, others are no surprise.
-    if comments and table.column(wanted) is None:
+    if comments:
         timing.note(remarks.ignored([own.header for own in comments]))
     return Series(timing, columns)
 
@@ -129,7 +128,7 @@ def _without_footer(table: Table) -> Table:
     """A long series ends with its last row that has both a name and a time."""
     if (names := table.column("name")) is None or not len(table):
         return table
-    clock = find_time_columns([column for column in table.columns if column.key not in ("name", "value")])
+    clock = find_time_columns(table)
     times = clock.stamp or clock.numbers
     timed = (
         row
@@ -158,9 +157,9 @@ def _is_comment(column: Column, instances: Sequence[str]) -> bool:
     return remarks.is_comment_header(column.name) or (any(column.cells) and remarks.holds_only_words(column.cells))
 
 
-def _with_row_numbers(clock: TimeColumns, others: list[Column], free: list[Column]) -> tuple[TimeColumns, list[Column]]:
+def _with_row_numbers(clock: TimeColumns, others: list[Column], known: set[str]) -> tuple[TimeColumns, list[Column]]:
     """In a wide series, a first column that is no instance and holds 1, 2, 3, ... numbers the periods."""
-    if clock.every or len(others) < 2 or (first := others[0]) not in free:
+    if clock.every or len(others) < 2 or {(first := others[0]).key, fold(first.header)} & known:
         return clock, others
     counts = set(first.cells) == {str(number + 1) for number in range(len(first.cells))}
     return (TimeColumns((first,), first), others[1:]) if counts else (clock, others)

@@ -25,6 +25,7 @@ _WHOLE_HOUR = re.compile(
     r"(?:^|(?<= ))([0-9]{1,2})(?= ?[AP]M$)|(?<=[0-9]{4}-[0-9]{2}-[0-9]{2}[T ])([0-9]{2})(?=Z?$)", re.I
 )
 _COMPACT = re.compile(r"([0-9]{8})[T:_ ]([0-9]{2})([0-9]{2})([0-9]{2})?(Z?)")
+_POINT_IN_CLOCK = re.compile(r"(?<=[./-][0-9]{4})( [0-9]{1,2})\.(?=[0-5][0-9]\b)")
 _BETWEEN = re.compile(r" (?:-|to|bis) | ?[\u2013\u2014~] ?|(?<=:[0-9]{2})/|(?<=Z)/")
 _HOURS = re.compile(r"(?:(.+) )?([0-9]{1,2}) ?[-\u2013] ?([0-9]{1,2})")
 _LOOKS_LIKE_TIME = re.compile(
@@ -58,13 +59,12 @@ Interval = tuple[Stamp, Stamp | None]
 
 def looks_like_time(cell: str) -> bool:
     """Whether a cell holds a date or a time of day, even in a form that cannot be read."""
-    if len(cell) > _LONGEST_STAMP or not any(map(str.isdigit, cell)):
+    if len(cell) > _LONGEST_STAMP or cell.replace(".", "", 1).isdigit() or not any(map(str.isdigit, cell)):
         return False
     stamp, end = interval(cell)
     if end is not None or stamp.clock is not None or _LOOKS_LIKE_TIME.match(cell):
         return True
-    # Three numbers with points or spaces between them may be one number with its thousands marked.
-    return not cell.isdigit() and any(day_number(stamp.date, order) is not None for order in ORDERS)
+    return any(day_number(stamp.date, order) is not None for order in ORDERS)
 
 
 @lru_cache(maxsize=4)
@@ -85,6 +85,7 @@ def interval(cell: str) -> Interval:
     cell = " ".join(cell[: _LONGEST_STAMP + 1].split())
     if compact := _COMPACT.fullmatch(cell):
         cell = f"{compact[1]} {compact[2]}:{compact[3]}:{compact[4] or '00'}{compact[5]}"
+    cell = _POINT_IN_CLOCK.sub(r"\1:", cell)
     if len(parts := _BETWEEN.split(cell)) == 2:
         first, second = map(_stamp, parts)
         if first.clock is not None and second.clock is not None:

@@ -51,17 +51,17 @@ class Column:
     inner: tuple[str, str] | None = field(default=None, compare=False)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Table:
     """Rows count from 0 and leave out the title, the header and empty rows."""
 
     name: str
     columns: tuple[Column, ...]
-    grid: Grid = field(repr=False, compare=False)
-    header_row: int = field(default=0, repr=False, compare=False)
-    notes: tuple[str, ...] = field(default=(), compare=False)
+    grid: Grid = field(repr=False)
+    header_row: int = field(default=0, repr=False)
+    notes: tuple[str, ...] = ()
     # The rows that do not fit the header. A series may have them where they are not in use.
-    ragged: Mapping[int, Diagnostic] = field(default_factory=dict, repr=False, compare=False)
+    ragged: Mapping[int, Diagnostic] = field(default_factory=dict, repr=False)
 
     def __len__(self) -> int:
         return len(self.grid.rows) - self.header_row - 1
@@ -135,7 +135,7 @@ class Table:
         """
         if column.inner and not column.unit:
             column = replace(column, unit=self._inner_unit(column, column.inner[1], unit, hourly))
-        if not self._has_plain_decimals and (cell := numerals.grouped_or_decimal(column.cells, self.grid.typed)):
+        if (cell := numerals.grouped_or_decimal(column.cells, self.grid.typed)) and not self._has_plain_decimals:
             doubt = numerals.ambiguous(re.sub(r"[^0-9.,]", "", cell))
             raise ModelError(
                 self.fault(column.cells.index(cell), column, f"{shown(cell)} {doubt.message}", doubt.remedy)

@@ -1,17 +1,19 @@
 """Finds the columns of a series that say when, by their content and by their headers."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import islice, pairwise
+from itertools import accumulate, islice, pairwise
+from weakref import WeakKeyDictionary
 
 from fsucdsl.reading import stamps
-from fsucdsl.reading.headers import PERIOD_KEYS
-from fsucdsl.reading.tables import Column
+from fsucdsl.reading.headers import PERIOD_KEYS, fold
+from fsucdsl.reading.tables import Column, Table
 from fsucdsl.reading.zones import DAY, HOUR, MINUTE, SECOND, zones_in_header
 
 # An hour may be written HE07, and the one that comes twice 2*, 02X, 3A or 3B.
 _COUNT = re.compile(r"(?:HE? ?)?(\d{1,9})(?:[.,]0{1,2})? ?[*XAB]?", re.IGNORECASE)
+_DIGITS_OF_CLOCK = re.compile(r"^([01][0-9]|2[0-4])([0-5][05])$")
 _EXPONENT = re.compile(r"[0-9](?:\.[0-9]+)?[eE]\+?0?[0-8]")
 
 # In hours.
@@ -29,11 +31,12 @@ _RECORD_WORDS |= {"lastchanged", "posted", "run", "version", "comment", "note"}
 _QUALIFIERS = {"settlement", "delivery", "trading", "trade", "operating", "oper", "opr", "market", "local", "of"}
 _GLUED = re.compile("settlement|delivery|trading|interval|period|hour|date|time|day|ending|end|beginning|start|utc")
 _ALL_GLUED = re.compile(f"(?:{_GLUED.pattern})++")
+_NEVER_TIME = ("name", "value", "sample")
 _REPEAT_FLAGS = ("dstflag", "dst_flag", "repeatedhourflag", "repeated_hour_flag")
 _ELAPSED_UNITS = {"h": HOUR, "min": MINUTE, "s": SECOND}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class TimeColumns:
     """`stamp` may be put together from several columns of the table. `every` has all that are about time."""
 
@@ -49,6 +52,10 @@ class TimeColumns:
     repeat_flag: Column | None = None
     # Other columns of timestamps that might have been meant.
     rivals: tuple[Column, ...] = ()
+
+
+# Many params may each take one column of the same wide table.
+_FOUND: WeakKeyDictionary[Table, TimeColumns] = WeakKeyDictionary()
 
 
 def words_of(column: Column) -> set[str]:
@@ -73,10 +80,26 @@ def stamped_at(column: Column) -> str | None:
     return "start" if words & _START_WORDS else "end" if words & _END_WORDS else None
 
 
-def find_time_columns(columns: Sequence[Column]) -> TimeColumns:
-    """`columns` are those that are not known to hold something else."""
+def find_time_columns(table: Table, known: Collection[str] = ()) -> TimeColumns:
+    """`known` are the folded names of columns that hold something else."""
+
+    def is_free(column: Column, names: Collection[str]) -> bool:
+        return column.key not in names and fold(column.header) not in names
+
+    if table not in _FOUND:
+        _FOUND[table] = _among([column for column in table.columns if is_free(column, _NEVER_TIME)])
+    positions = {column.position for column in _FOUND[table].every}
+    if all(is_free(column, known) for column in table.columns if column.position in positions):
+        return _FOUND[table]
+    return _among([column for column in table.columns if is_free(column, {*known, *_NEVER_TIME})])
+
+
+def _among(columns: Sequence[Column]) -> TimeColumns:
     timed = list(filter(None, map(_as_stamps, columns)))
     timed += _from_calendar(columns)
+    # Beside an hour, minutes are a part of it, and not a time of their own.
+    if any(map(counts_hours, columns)):
+        timed = [column for column in timed if column.key != "minute"]
     taken = {column.position for column in timed}
     counters = [column for column in columns if column.position not in taken and _holds_counts(column)]
     named = [column for column in counters if _is_named(column, _HOUR_WORDS | _PART_WORDS)]
@@ -166,15 +189,24 @@ def _varies(column: Column) -> bool:
 def _as_stamps(column: Column) -> Column | None:
     """The column with its times written out, if it holds times."""
     sample = _sample(column)
-    if not sample or (2 * len(sample) < min(len(column.cells), _SAMPLE) and column.key not in PERIOD_KEYS):
+    if not sample:
         return None
     if 2 * sum(map(stamps.looks_like_time, sample)) >= len(sample):
-        return column
+        return _filled_down(column) if 2 * column.cells.count("") > len(column.cells) else column
     named = _is_named(column, _TIME_WORDS | _HOUR_WORDS)
     written = stamps.from_numbers(sample)
     if written and (named or _is_evenly_spaced(written)):
         return replace(column, cells=tuple(stamps.from_numbers(column.cells) or ()))
+    if all(map(_DIGITS_OF_CLOCK.fullmatch, sample)) and any(cell[0] == "0" for cell in sample):
+        return replace(column, cells=tuple(_DIGITS_OF_CLOCK.sub(r"\1:\2", cell) for cell in column.cells))
     return _from_elapsed(column) if named else None
+
+
+def _filled_down(column: Column) -> Column | None:
+    """A date may stand only in the first row of its day, as it does in merged cells."""
+    if not column.cells[0] or _shape(column) != "date":
+        return column if column.key in PERIOD_KEYS else None
+    return replace(column, cells=tuple(accumulate(column.cells, lambda above, cell: cell or above)))
 
 
 def _is_evenly_spaced(written: Sequence[str]) -> bool:
@@ -199,7 +231,7 @@ def _from_elapsed(column: Column) -> Column | None:
     distinct = sorted(set(values))
     if not all(0 <= value < 1e6 for value in distinct) or all(b - a == 1 for a, b in pairwise(distinct)):
         return None
-    size = _ELAPSED_UNITS.get(column.unit or "")
+    size = _ELAPSED_UNITS.get(column.unit or "") or (MINUTE if words_of(column) & {"minute", "minutes"} else None)
     if size is None and not all(value.is_integer() for value in distinct):
         size = HOUR if counts_hours(column) else DAY if distinct[-1] <= 1 else None
     if size is None:
@@ -275,5 +307,7 @@ def _restarts_daily(column: Column, date: Column) -> bool:
 
 def _divides_hours(column: Column, hours: Column) -> bool:
     """Whether a column counts within each hour, rather than through the day."""
+    if column.key == "minute":
+        return True
     pairs = set(zip(hours.cells, column.cells, strict=True))
     return len(pairs) > len(set(hours.cells)) and (len(pairs) > len(set(column.cells)) or not _varies(hours))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -34,8 +35,19 @@ class WallTimes:
         return self.midnights + self.clocks
 
 
+# The series of one table share its times.
+_READ: WeakKeyDictionary[TimeColumns, dict[object, list[WallTimes]]] = WeakKeyDictionary()
+
+
 def wall_times(columns: TimeColumns, column: Column, owners: Ints, period: int, at: str | None) -> list[WallTimes]:
     """One reading, or two if either the day or the month may come first. None if no time is legible."""
+    known = _READ.setdefault(columns, {})
+    if (key := (column.position, owners.tobytes(), period, at)) not in known:
+        known[key] = _read(columns, column, owners, period, at)
+    return known[key]
+
+
+def _read(columns: TimeColumns, column: Column, owners: Ints, period: int, at: str | None) -> list[WallTimes]:
     parsed = stamps.intervals(column.cells)
     clocks = _snapped(_array([stamp.clock for stamp, _ in parsed]), period)
     offsets = _array([stamp.offset for stamp, _ in parsed])

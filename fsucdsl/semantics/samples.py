@@ -31,8 +31,8 @@ def read_samples(
     if (sample := table.column("sample")) is None or not len(table):
         raise error(asked_at, f"{table.name} has no samples", "give it a column 'sample' that numbers them")
     numbers, draw = np.unique(_sample_numbers(table, sample), return_inverse=True)
-    taken = {fold(name) for name in (column, "sample", "name", "value", *(instances or ()))}
-    times = find_time_columns([own for own in table.columns if own.key not in taken])
+    taken = {fold(name) for name in (column, *(instances or ()))}
+    times = find_time_columns(table, taken)
     timed = bool(times.stamp or times.numbers)
     if times.numbers and not times.stamp and len(keyed := [own for own in times.every if own.key in PERIOD_KEYS]) > 1:
         raise error(table.span(None, keyed[1]), "several columns say when", "keep one, and call it 'period'")
@@ -71,7 +71,7 @@ def _periods(table: Table, times: TimeColumns, reader: SeriesReader, asked_at: S
         firsts.setdefault(key, row)
     distinct = table.only(list(firsts.values()))
     positions = {own.position for own in times.every}
-    columns = find_time_columns([own for own in distinct.columns if own.position in positions])
+    columns = find_time_columns(distinct, {own.key for own in table.columns if own.position not in positions})
     everyone = np.zeros(len(distinct), dtype=np.int64)
     timing = Timing(distinct, columns, everyone, [""], everyone == 0, reader.periods, SeriesOptions(), asked_at)
     start = reader.calendar.start

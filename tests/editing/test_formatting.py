@@ -161,3 +161,11 @@ def test_a_bad_file_is_left_alone_and_the_rest_are_formatted(tmp_path, content):
 def test_the_bounds_of_a_state_are_spaced():
     text = "event E {\n  state x: m = 0 in -inf .. 2 m where true\n}\n"
     assert formatted(Source("bounds.fsuc", text.replace(" .. ", "..").replace("in -", "in-"))) == text
+
+
+def test_the_words_after_a_file_are_spaced():
+    text = (
+        'horizon 2 periods of 1 h from "2030-01-01" zone "UTC"\n'
+        'T from "t.xlsx" sheet "a" { p from "p.csv" stamped at end averaged where "x" == "y" and "z" == 1 }\n'
+    )
+    assert formatted(Source("words.fsuc", text.replace(' "', '"').replace(" a", "   a"))) == text

@@ -37,6 +37,7 @@ def series(tmp_path):
         "time,load\n23:00,1\n00:00,2",
         "time,load\n47486,2\n47485.9583333333,1",
         pd.Series([1, 2]),
+        pd.Series([2, 1], index=["2030-01-01 01:00", "2030-01-01 00:00"]),
         pd.Series([2, 1], index=[2, 1], name="load"),
         pd.DataFrame({"load": [2, 1]}, index=HOURS[::-1]),
         pd.DataFrame({"load": [1, 2]}, index=pd.period_range("2030", periods=2, freq="h")),

@@ -45,6 +45,8 @@ def two_series(folder, first, second, horizon="2 periods of 1 h", words="", sett
         ("x", "{unix}000"),
         ("x", "{serial:.5f}"),
         ("x", "{0:%H:%M}"),
+        ("Aika", "{0:%d.%m.%Y %H.%M}"),
+        ("Date,Hour,Minute", "{0:%Y-%m-%d},{0.hour},0"),
         ("x", "{0:%H:%M}-{1:%H:%M}"),
         ("Interval End", "{1:%Y-%m-%d %H:%M}"),
         ("endTime,startTime", "{1:%Y-%m-%d %H:%M},{0:%Y-%m-%d %H:%M}"),
@@ -86,9 +88,30 @@ def test_a_spreadsheets_date_and_time_cells(tmp_path, rows):
     assert values(one_series(tmp_path, {"data": rows}, NOON)) == [12, 13]
 
 
+@pytest.mark.parametrize(
+    ("header", "written"),
+    [
+        ("x", "{0:%H%M}"),
+        ("Minutes", "{minutes}"),
+        ("time [h]", "{hours}"),
+        ("year,month,day,hour,minute", "2024,1,15,{0.hour},{0.minute}"),
+        ("date,time", "{merged},{0:%H:%M}"),
+    ],
+)
+def test_other_ways_to_write_half_hours(tmp_path, header, written):
+    rows = [f"{header},load"]
+    for at in range(4):
+        others = {"minutes": 30 * at, "hours": at / 2, "merged": "2024-01-15" * (at == 0)}
+        rows.append(written.format(datetime(2024, 1, 15) + timedelta(minutes=30 * at), **others) + f",{at}")
+    assert values(one_series(tmp_path, "\n".join(rows), words="averaged")) == [0.5, 2.5]
+    with pytest.raises(ModelError, match="'averaged'"):
+        one_series(tmp_path, "\n".join(rows))
+
+
 def test_numbers_that_only_look_like_times_are_data(tmp_path):
     text = "peak,rank,updated,load\n45100.5,3,2024-01-01,1\n45300.25,2,2024-01-01,2\n45200,1,2024-01-01,3"
     assert values(one_series(tmp_path, text)) == [1, 2]
+    assert "call it 'period'" in one_series(tmp_path, "rank,load\n3,1\n2,2\n1,3").notes[0]
 
 
 def test_dates_that_cannot_be_read_are_never_taken_from_top_to_bottom(tmp_path):
