@@ -58,11 +58,9 @@ class Timing:
         reader = TimelineReader(self.table, columns, self.owners, self.filled, self.periods, options, self.notes)
         by_time = bool(self.periods.start or options.starting or options.averaged or options.held)
         numbered = columns.numbers is not None and self._has_distinct_numbers()
-        if (
-            columns.stamp
-            and len(self.table)
-            and not (numbered and len(set(columns.stamp.cells)) == 1 and not columns.count)
-        ):
+        # One date beside period numbers says nothing about them.
+        idle = numbered and columns.stamp and not columns.count and len(set(columns.stamp.cells)) == 1
+        if columns.stamp and len(self.table) and not idle:
             timelines = reader.read(columns.stamp)
             if not timelines and not numbered:
                 raise ModelError(self.illegible(0))

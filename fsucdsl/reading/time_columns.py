@@ -273,13 +273,15 @@ def _counts_through(column: Column) -> bool:
 
 
 def _as_times_of_day(column: Column) -> Column | None:
-    """Hours from 1 to 24 or from 0 to 23, as the times at which they begin."""
+    """Hours from 1 to 24 or from 0 to 23, as intervals."""
     counts = _counts(column)
     if not counts_hours(column) or len(counts) < 2 or counts[-1] > 24:
         return None
     first = int(counts[0] > 0 and (stamped_at(column) != "start" or counts[-1] == 24))
-    cells = (cell if (count := count_in(cell)) is None else f"{count - first:02}:00" for cell in column.cells)
-    return replace(column, cells=tuple(cells), header="time")
+    step = min(later - earlier for earlier, later in pairwise(counts))
+    written = {count: f"{count - first:02}:00 - {count - first + step:02}:00" for count in counts}
+    cells = (cell if (count := count_in(cell)) is None else written[count] for cell in column.cells)
+    return replace(column, cells=tuple(cells))
 
 
 def _runs_past_its_day(count: Column, date: Column) -> bool:

@@ -34,10 +34,11 @@ def document_of(solution: Solution) -> Document:
         "currency": problem.currency.text,
         "periods": problem.periods,
         "period_seconds": problem.model.horizon.seconds,
+        **({"timestamps": list(stamps)} if len(stamps := problem.model.horizon.stamps) == problem.periods else {}),
         "seconds": round(solution.seconds, 3),
         "first_secure_seconds": solution.first_secure and round(solution.first_secure, 3),
         "interrupted": solution.interrupted,
-        "notes": list(solution.notes),
+        "notes": [*problem.model.notes, *solution.notes],
         "variables": {block.name: _layout(block) for block in declared},
         **(_figures(solution, schedule, declared) if schedule else {key: {} for key in _FIGURES}),
     }

@@ -202,6 +202,8 @@ def test_which_end_is_stamped_can_be_said(tmp_path):
     text = stamped("2024-01-15 01:00", range(1, 25))
     assert values(one_series(tmp_path, text, NOON, "stamped at end")) == [13, 14]
     assert values(one_series(tmp_path, text, NOON, "stamped at start")) == [12, 13]
+    hours = "Hour Ending,load\n" + "".join(f"{hour},{hour}\n" for hour in range(1, 25))
+    assert values(one_series(tmp_path, hours, NOON, "stamped at end")) == [13, 14]
 
 
 def test_a_change_of_resolution_and_monthly_values(tmp_path):
