@@ -11,11 +11,14 @@ import highspy
 import numpy as np
 
 _SHORT_RUN = 80.0  # seconds simulated while searching; the steady state comes from the power balance
+_LONGER_RUN = 300.0  # likewise, where a peak came later than that
 LONG_RUN = 2400.0  # seconds in which the dispatch that is kept must show that it settles
 _PENALTY = 3e5  # USD for passing a limit by 100 %
 _MARGIN = 1e-5  # the share of each limit that is left unused, for the error of the simulation
 _NUDGE = 2e-3  # MW, for slopes by differences
 _SMALLEST_GAIN = 0.02  # USD that a step must promise
+_UNNOTICED = 0.5  # USD that the long run may add with no new search
+_HOPELESS = 0.3  # an excess from which no descent by longer runs starts: a swing that lasts has no useful slope
 _MOST_STEPS = 60
 _GRID_SIDES = {1: 25, 2: 8, 3: 5}  # points along each axis, by the number of axes
 _RANDOM_POINTS = 60  # in place of a grid with more axes
@@ -87,6 +90,11 @@ class Search:
         # A limit leaves a margin of its own, and a reserve is given the tolerance of the check.
         self._sides = combination.peak_sides - _MARGIN * ~combination.peak_rows.any(axis=1)
 
+    @property
+    def was_misled(self):
+        """Whether a dispatch that passed the short run failed the long one."""
+        return self._horizon > _SHORT_RUN
+
     def descend_from_ends(self):
         """From every service bought and every loss least, and from the cheapest dispatch."""
         combination = self.combination
@@ -107,18 +115,20 @@ class Search:
         self._descend_from(ranked[:_DESCENTS])
 
     def _descend_from(self, starts):
-        settled = self.best
+        """A new best must also pass the long run. If that shows more than the search saw, the search looks further."""
+        confirmed, horizon = self.best, self._horizon
         for x in starts:
             self._descend(self._judge(x))
-        if self.best is not settled and self._horizon == _SHORT_RUN:
-            found, self.best = self.best, settled
-            self._horizon = LONG_RUN
-            again = self._judge(found.x)
-            if self._is_secure(again) and again.cost <= found.cost + 10 * _SMALLEST_GAIN:
-                self._horizon = _SHORT_RUN
-            else:
-                self.nearest = again
-                self._descend_from([found.x, *starts] if len(self._shaping) else [])
+        if self.best is confirmed or horizon == LONG_RUN:
+            return
+        found, self.best = self.best, confirmed
+        self._horizon = LONG_RUN
+        again = self._judge(found.x)
+        self._horizon = horizon
+        if len(self._shaping) and not (self._is_secure(again) and again.cost < found.cost + _UNNOTICED):
+            self.nearest = again
+            self._horizon = _LONGER_RUN if horizon == _SHORT_RUN else LONG_RUN
+            self._descend_from([found.x, *starts[:1]])
 
     def _near(self, shares):
         """The dispatch whose shaping decisions are nearest to these shares of their ranges."""
@@ -172,6 +182,8 @@ class Search:
     def _descend(self, point):
         """Successive linear programs in a trust region, with a second-order correction."""
         if not len(self._shaping) or point.merit == math.inf:
+            return
+        if self._horizon > _SHORT_RUN and point.excess > _HOPELESS:
             return
         radius, slopes = 0.5, self._slopes(point)
         for _ in range(_MOST_STEPS):

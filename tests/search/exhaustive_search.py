@@ -49,8 +49,8 @@ class _Commitment:
         else:
             search.descend_from_grid()
         if stage == "listed" and search.combination.shaping:
-            # A relay makes the descents blind to what lies on its other side.
-            if self._always_grid or search.combination.has_relay:
+            # A descent is blind to what lies beyond a relay's threshold, or beyond a swing that never settles.
+            if self._always_grid or search.combination.has_relay or search.was_misled:
                 self._push(bound, "descended", search)
             elif search.best:
                 self._push(max(bound, search.best.cost * (1 - _GRID_WITHIN)), "descended", search)

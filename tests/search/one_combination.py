@@ -177,6 +177,7 @@ class Case:
         valve = 2 * (len(self.areas) + number)
         fields = {"area": area, "floor": -math.inf, "ceiling": math.inf, "threshold": math.inf, "fast": 1.0}
         fields |= {"droop": droop} | {key: resource.get(key) for key in ("dead_band", "lag", "delay", "ramp_time")}
+        fields |= {"rate_limit": resource.get("rate_limit", math.inf), "stop": math.inf}
         if kind == "PaidRelay" and not self.is_surplus:
             if not choice[name, "shed"]:
                 self._limit(2 * area, resource["threshold"] * _QUIET)
@@ -198,6 +199,8 @@ class Case:
                 self._inputs.append(_Input("ceiling", number, held))
                 if opposite is not None:
                     self._inputs.append(_Input("floor", number, opposite, -1.0))
+            elif resource.get("stops_at_reserve"):
+                self._inputs.append(_Input("stop", number, held))
             else:
                 # A reheater's power never passes its valve's peak, but a water column's can.
                 for output in (valve, valve + 1)[: 1 + (kind == "Hydro")]:

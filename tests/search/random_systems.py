@@ -9,7 +9,8 @@ import math
 import random
 from dataclasses import dataclass
 
-SEEDS = range(240)
+SEEDS = range(300)
+FIRST_LIMITED = 240  # from this seed on, governors stop at their reserve or have a rate limit
 NOMINAL_FREQUENCY = 50.0
 MACHINES = ("Thermal", "Reheat", "Hydro")
 
@@ -18,6 +19,7 @@ _UNITS = {
     "MVA": "rating",
     "MWh": "energy_max final_energy",
     "MW/Hz": "droop droop_max droop_step damping",
+    "MW/s": "rate_limit",
     "MW/rad": "stiffness",
     "Hz": "dead_band threshold nadir_max zenith_max steady_max",
     "Hz/s": "rocof_max",
@@ -168,6 +170,8 @@ def system_of(seed):
         area = dice.randrange(areas)
         place = {"load": f"d{area}"} if kind == "Shedding" else {}
         resources.append(Instance(kind, f"x{k}", {"bus": f"b{area}", **place, **params}))
+    if seed >= FIRST_LIMITED:
+        _limit_governors(dice, machines, size)
     return System(seed, periods, load_damping, loads, ties, resources, events)
 
 
@@ -199,6 +203,16 @@ def _machine(dice, name, bus, periods):
         if dice.chance(0.35):
             params |= {"min_up": dice.randint(1, 3), "min_down": dice.randint(1, 2)}
     return Instance(kind, name, params)
+
+
+def _limit_governors(dice, machines, size):
+    stopping, slow = dice.choice([(1.0, 0.0), (1.0, 0.0), (0.0, 1.0), (1.0, 1.0), (0.6, 0.6)])
+    for machine in machines:
+        if dice.chance(stopping):
+            machine.params["stops_at_reserve"] = True
+        if dice.chance(slow):
+            machine.params["rate_limit"] = dice.between(0.15, 1.0, size / len(machines))
+            machine.params["lag"] = machine["lag"] or 0.1
 
 
 def _tie(dice, k):

@@ -19,6 +19,8 @@ RESPONDER = np.dtype(
         *((name, float) for name in ("volume", "threshold", "delay", "ramp_time")),
         # The output is `fast` times the first lag, plus the rest times the second
         *((name, float) for name in ("lag", "second_lag", "fast")),
+        # The first lag moves no faster than `rate_limit`, and halts at `stop` without winding up
+        *((name, float) for name in ("rate_limit", "stop")),
         # Virtual inertia, already part of the area's mass; its power counts against the inverter's limit
         ("mass", float),
     ]
@@ -72,8 +74,9 @@ def _rates(areas, ties, responders, clocks, time, states, rates, outputs):
         order = _by_droop(responder, states[responder.area])
         if time > clocks[k] + responder.delay:
             order += responder.volume * min((time - clocks[k] - responder.delay) / max(responder.ramp_time, _JUMP), 1.0)
-        valve = states[at] if responder.lag > 0 else order
-        rates[at] = (order - valve) / responder.lag if responder.lag > 0 else 0.0
+        valve = min(states[at] if responder.lag > 0 else order, responder.stop)
+        rate = (order - valve) / responder.lag if responder.lag > 0 else 0.0
+        rates[at] = min(max(rate, -responder.rate_limit), responder.rate_limit if valve < responder.stop else 0.0)
         second = states[at + 1] if responder.second_lag > 0 else valve
         rates[at + 1] = (valve - second) / responder.second_lag if responder.second_lag > 0 else 0.0
         power = responder.fast * valve + (1 - responder.fast) * second
@@ -239,7 +242,8 @@ def _steady_state(areas, responders, clocks, peaks):
         for a in range(len(areas)):
             short += areas[a].lost - areas[a].damping * df
         for k in range(len(responders)):
-            short -= _by_droop(responders[k], df) + (responders[k].volume if clocks[k] < np.inf else 0.0)
+            short -= min(_by_droop(responders[k], df), responders[k].stop)
+            short -= responders[k].volume if clocks[k] < np.inf else 0.0
         low, high = (df, high) if short > _BALANCED else (low, df)
     for a in range(len(areas)):
         peaks[2 * a] = max(peaks[2 * a], low)
@@ -268,6 +272,9 @@ def simulate(areas, ties, responders, window, horizon, wanted):
         return peaks, steady, 0.0
     half, three_quarters = times.searchsorted((times[-1] / 2, times[-1] * 0.75))
     swing = np.abs(states[half - 1 : last + 1, 0] - steady)
+    # With every reserve spent and no damping, `df` may creep towards its steady state for hours.
+    if swing[-1] < swing[0] and (swing - np.minimum.accumulate(swing)).max() < 1e-6:
+        return peaks, steady, 0.0
     return peaks, steady, swing[three_quarters - half + 1 :].max() / max(swing[: three_quarters - half + 1].max(), 1e-4)
 
 
