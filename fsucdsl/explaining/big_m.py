@@ -12,12 +12,15 @@ from fsucdsl.base.arrays import Floats, Ints
 from fsucdsl.binding.program import Columns, Program
 from fsucdsl.explaining.words import after_number, counted, paragraph, place, spread
 from fsucdsl.reformulation.bounds import implied_bounds, implying_rows
-from fsucdsl.reformulation.formulation import Formulation
+from fsucdsl.reformulation.formulation import CompiledEvent, Formulation
 from fsucdsl.reformulation.records import BigM
 
 
 def big_ms_of(formulation: Formulation) -> list[BigM]:
-    return [*formulation.big_ms, *(big_m for event in formulation.events for big_m in event.big_ms)]
+    return [
+        *formulation.big_ms,
+        *(big_m for event in formulation.events if isinstance(event, CompiledEvent) for big_m in event.big_ms),
+    ]
 
 
 def big_m_lines(big_ms: Iterable[BigM], formulation: Formulation) -> list[str]:

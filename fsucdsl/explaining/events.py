@@ -16,16 +16,20 @@ from fsucdsl.discretisation.support import UNDETERMINED
 from fsucdsl.explaining.rows import column_name
 from fsucdsl.explaining.words import counted, duration_words, number, paragraph, place, spread
 from fsucdsl.reformulation.combinations import choices_of
-from fsucdsl.reformulation.formulation import CompiledEvent, Formulation
+from fsucdsl.reformulation.formulation import CompiledEvent, Formulation, IntegratedEvent
 
 
-def event_lines(event: CompiledEvent, formulation: Formulation) -> list[str]:
-    dynamics, enforced = event.dynamics, len(event.system.periods)
+def event_lines(event: CompiledEvent | IntegratedEvent, formulation: Formulation) -> list[str]:
+    dynamics, enforced = event.dynamics, int(event.dynamics.enforced.sum())
     sizes = f"{counted(len(dynamics.equations), 'equation')}, {counted(len(dynamics.limits), 'limit')}"
     heading = f"Event {dynamics.name} ({place(dynamics.span)}): {sizes}"
     if not enforced:
         return [heading, "  Not enforced: it is simulated and reported, and has no rows."]
-    facts = [*_parts(dynamics), *_mesh(event, formulation), *_merged(event, formulation), *_rows(event, formulation)]
+    facts = list(_parts(dynamics))
+    if isinstance(event, CompiledEvent):
+        facts += [*_mesh(event, formulation), *_merged(event, formulation), *_rows(event, formulation)]
+    else:
+        facts.append("It has no splines: its equations are integrated for each candidate schedule.")
     return [f"{heading}, enforced in {counted(enforced, 'period')}", *(line for f in facts for line in paragraph(f))]
 
 
