@@ -17,8 +17,10 @@ def ragged_rows(grid: Grid, header_row: int, headers: list[str]) -> dict[int, Di
     # If a blank last cell is usual, one more cell in a row may be a decimal comma that has shifted the rest.
     ends_blank = any(len(row) == width and not row[-1] for row in grid.rows[header_row + 1 :])
     faults: dict[int, Diagnostic] = {}
+    unheaded: dict[int, Diagnostic] = {}
     for at in range(header_row + 1, len(grid.rows)):
         row, number = grid.rows[at], grid.row_numbers[at]
+        stray: list[int] = []
         if len(row) < width:
             position, remedy = len(row), "give every column a cell, even a blank one"
             message = f"row {number} has too few cells: {len(row)}, where the header has {width}"
@@ -31,7 +33,9 @@ def ragged_rows(grid: Grid, header_row: int, headers: list[str]) -> dict[int, Di
             message = f"row {number} has {shown(row[position])} in column {position + 1}, which has no header"
         else:
             continue
-        faults[at - header_row - 1] = Diagnostic(grid.span(at, position), message, remedy)
+        fault = Diagnostic(grid.span(at, position), message, remedy)
+        # A column with no header is one mistake, however many rows it has.
+        faults[at - header_row - 1] = unheaded.setdefault(position, fault) if stray else fault
         # So many are no stray rows, and the table as a whole is refused.
         if len(faults) == MOST_FAULTS:
             break

@@ -282,7 +282,7 @@ def _table(grid: Grid, header_row: int, whole: bool = True) -> Table:
     headers = _headers(grid.rows[header_row], body)
     ragged = ragged_rows(grid, header_row, headers)
     if ragged and (whole or len(ragged) == MOST_FAULTS):
-        raise ModelError(*ragged.values())
+        raise ModelError(*dict.fromkeys(ragged.values()))
     if ragged:
         body = [(*row, *[""] * (len(headers) - len(row))) for row in body]
     faults = Faults()

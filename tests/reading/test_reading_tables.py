@@ -137,6 +137,12 @@ def test_several_bad_cells_are_reported_at_once(table):
     assert [fault.span.line for fault in caught.value.diagnostics] == [2, 4, 5, 6]
 
 
+def test_a_column_with_no_header_is_one_error(table):
+    with pytest.raises(ModelError, match="has no header") as caught:
+        table("name,,x\nA,1,2\nB,3,4")
+    assert len(caught.value.diagnostics) == 1
+
+
 def test_flags(table):
     read = table("name,on\nA,TRUE\nB,no\nC,\nD,1")
     np.testing.assert_array_equal(read.flags(read.column("on")), [1, 0, np.nan, 1])
