@@ -13,7 +13,7 @@ from pathlib import Path
 # In front, because this folder has a random_systems.py too.
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests" / "search"))
 
-from brute_force_verdicts import Outcome, Stored, confirmed_cost, outcome_of, read_costs, write_costs
+from brute_force_verdicts import Outcome, Stored, confirmed_cost, outcome_of, read_costs, share_above, write_costs
 from measure import print_table
 from random_systems import SEEDS, system_of
 
@@ -109,7 +109,7 @@ def compare(paths, method):
         trial = trials[seed] = worker.trial(seed, path, method, cost)
         against = f"{trial.objective} against {cost}"
         if trial.outcome in (Outcome.WITHIN, Outcome.CHEAPER, Outcome.TOO_DEAR):
-            excesses[seed] = (trial.objective - cost) / abs(cost)
+            excesses[seed] = share_above(trial.objective, cost)
             against = f"{trial.objective:.2f} against {cost:.2f} ({excesses[seed]:+.2%})"
         if trial.outcome not in (Outcome.WITHIN, Outcome.BOTH_NONE):
             print(f"Seed {seed}: {trial.outcome.value}. {against}, {trial.seconds:.1f} s; {trial.remark}", flush=True)

@@ -16,6 +16,7 @@ from fsucdsl.base.files import write_text
 
 COSTS = Path(__file__).with_name("brute_force_costs.csv")
 ALLOWED = 0.002  # the share by which a cost may pass that of the brute force
+_LEAST_COST = 10.0  # USD that shares are taken of, where free renewables carry the whole load
 _DISPUTED = 1e-3  # the share by which a limit must be passed before the separate simulation overrules the check
 
 
@@ -72,6 +73,10 @@ def confirmed_cost(system, path):
     return cost
 
 
+def share_above(objective, cost):
+    return (objective - cost) / max(abs(cost), _LEAST_COST)
+
+
 def outcome_of(system, result, cost):
     """What a result is worth, if the brute force gives this `cost`."""
     if result.objective is None:
@@ -84,7 +89,7 @@ def outcome_of(system, result, cost):
         return Outcome.FALSE_SECURE
     if cost is None:
         return Outcome.ONLY_SOLVER
-    if abs(result.objective - cost) <= ALLOWED * abs(cost):
+    if abs(share_above(result.objective, cost)) <= ALLOWED:
         return Outcome.WITHIN
     return Outcome.TOO_DEAR if result.objective > cost else Outcome.CHEAPER
 
