@@ -27,7 +27,8 @@ _MORE_PER_ELEMENT = 10  # modes and trials
 _MOST_SWITCHES_OF_A_JUMP = 200
 _MORE_WITHIN_A_DURATION = 25  # times as many modes and switches, since a limit cycle is then no fault
 _REPEATED = 1e-5  # of the way travelled in a lap: states that return this closely are in a limit cycle
-_GROWN = 1e6  # times the way travelled in the first lap: the response is unstable
+_ROUNDING = 1e-12  # of the longest way in a lap: what a state that stands still may seem to move
+_GROWN = 1e6  # times the way travelled up to the end of the first lap: a longer lap means instability
 _OVERFLOWING = 1e60
 
 Stretches = Iterator[tuple[Curve, Flags]]
@@ -157,6 +158,8 @@ class _Run:
                 if curve.breaks[-1] > 0:
                     moment.positions = positions
                     return mode, guards, chain([(curve, broken)], stretches)
+                # What counted as zero for this mode has to count as zero for the next one tried.
+                guards.remember()
             if (corners := broken & (guards.target != FIRED)).any():
                 queue.extendleft(self._remedies(positions, guards.signal[corners], guards.target[corners])[::-1])
             else:
@@ -196,7 +199,7 @@ class _Run:
             if kept:
                 shifted = Curve(curve.breaks[: kept + 1] + moment.time, curve.samples[:kept])
                 self.response.pieces.append(Piece(shifted, mode.signals))
-            guards.remember(curve)
+            guards.remember()
             self.travel = self.travel + np.ptp(curve.samples[:, ::2] @ states.T, axis=(0, 1))
             if broken.any():
                 break
@@ -217,17 +220,17 @@ class _Run:
             self.visits.clear()
             return
         key = moment.positions.tobytes() + moment.clocks.tobytes()
-        states, travel, first_lap = self.visits.get(key, (now, self.travel, 0.0))
+        states, travel, early_travel = self.visits.get(key, (now, self.travel, 0.0))
         lap = self.travel - travel
-        self.visits[key] = now, self.travel, first_lap or lap.max(initial=0.0)
-        if lap.any() and (np.abs(now - states) <= _REPEATED * lap).all():
+        self.visits[key] = now, self.travel, early_travel or (self.travel.max() if lap.any() else 0.0)
+        if lap.any() and (np.abs(now - states) <= _REPEATED * lap + _ROUNDING * lap.max()).all():
             # What is still on its way through a dead time has to repeat as well.
             memory = self.history.delays.max() if self.history else 0.0
             if moment.time - self.repeating_since.setdefault(key, moment.time) >= 2 * memory:
                 raise Fault("never settles")
         else:
             self.repeating_since.pop(key, None)
-        if first_lap and lap.max() > _GROWN * first_lap:
+        if early_travel and lap.max() > _GROWN * early_travel:
             raise Divergence("is unstable")
 
 

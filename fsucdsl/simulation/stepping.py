@@ -133,7 +133,8 @@ class Stepper:
             moment.time = float(timing[0])
             moment.values[states] = values[states]
             moment.positions = self._positions()
-            np.maximum(moment.reach, system.gross_arguments @ self.sizes, out=moment.reach)
+            reach = np.where(event.corners, system.gross_arguments @ self.sizes, self.sizes * ~event.clocked)
+            np.maximum(moment.reach, reach, out=moment.reach)
         return recordings
 
     def _positions(self) -> Ints:

@@ -87,9 +87,9 @@ def advance(
         time = timing[0]
         count, breakpoint_, ramping, switched = _position(rows, signals, weights, series, memory, windows, active)
         timing[2] = 0 if switched else timing[2] + 1
-        if switched < 0:
+        if switched < 0 or time > _LATEST:
             return IRREGULAR, panels
-        if timing[2] > patience or time > _LATEST:
+        if timing[2] > patience:
             return LONG_MODE, panels
         stop = min(breakpoint_, duration)
         resting = not ramping
