@@ -83,6 +83,8 @@ class Highs:
         if status in _NO_OPTIMUM:
             return self._without_optimum(status, program, request)
         if info.primal_solution_status != int(highspy.SolutionStatus.kSolutionStatusFeasible):
+            if status == _Status.kMemoryLimit:
+                raise MemoryError
             return Outcome("stopped", bound=last_bound)
         values, objective = np.array(highs.getSolution().col_value), info.objective_function_value
         return Outcome("optimal" if status == _Status.kOptimal else "stopped", values, objective, info.mip_dual_bound)
@@ -99,6 +101,8 @@ class Highs:
         status = held.highs.getModelStatus()
         if status in _NO_OPTIMUM:
             return self._without_optimum(status, program, request)
+        if status == _Status.kMemoryLimit:
+            raise MemoryError
         if status != _Status.kOptimal:
             # Numerical trouble from a poor basis goes away with presolve.
             return self._solve_linear(program, request) if warm and status != _Status.kTimeLimit else Outcome("stopped")

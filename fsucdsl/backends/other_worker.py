@@ -88,7 +88,8 @@ def _found(name: str, model: Any, labels: Ints) -> tuple[Floats | None, float]:
 
 def _serve(folder: Path) -> None:
     # Ctrl-C is for the solver's own handler, if it has one.
-    signal.signal(signal.SIGINT, lambda *_: None)
+    for stop in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(stop, lambda *_: None)
     answers = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     import linopy

@@ -12,6 +12,7 @@ from fsucdsl.binding.dynamics import Dynamics
 from fsucdsl.binding.linear import Linear
 from fsucdsl.evaluation.blocks import SHARED
 from fsucdsl.evaluation.layout import SEVERAL, Affine, lay_out
+from fsucdsl.evaluation.memory import Memory
 from fsucdsl.evaluation.records import DRIFTS, FAILS, SETTLES, Batch
 from fsucdsl.evaluation.running import Job, run
 from fsucdsl.evaluation.slots import Slots
@@ -89,6 +90,7 @@ class Evaluator:
     def __init__(self, dynamics: Dynamics, slots: Slots) -> None:
         self.dynamics, self.slots = dynamics, slots
         self.laid_out = laid_out = lay_out(dynamics, slots)
+        self.memory = Memory()
         self.limits = len(dynamics.limits)
         self.triggers = slice(self.limits, self.limits + len(laid_out.triggers))
         self.outputs = self.triggers.stop + 1
@@ -226,8 +228,9 @@ class Evaluator:
 def evaluate(events: Sequence[Evaluator], cases: Sequence[Cases], looseness: float = 1.0) -> list[Peaks]:
     """Each event at its own cases. `looseness` multiplies the tolerances of the integration."""
     jobs = [event.job(own, looseness) for event, own in zip(events, cases, strict=True)]
-    run(jobs)
-    return [event.read_peaks(job[-1]) for event, job in zip(events, jobs, strict=True)]
+    fresh = [event.memory.unknown(job) for event, job in zip(events, jobs, strict=True)]
+    run(fresh)
+    return [event.read_peaks(event.memory.complete(new)) for event, new in zip(events, fresh, strict=True)]
 
 
 def differentiate(

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from fsucdsl.base.arrays import Ints
 from fsucdsl.base.deadline import check_time
 from fsucdsl.evaluation.records import STAGES, TAPE_FULL, Batch, Factors, Layout, Tape, Work
 
@@ -53,7 +54,7 @@ def run(jobs: Sequence[Job]) -> None:
     for layout, factors, entries, batch in jobs:
         size = max(_WORK_PER_CALL // ((len(layout.term_signal) + 20) * (1 + batch.gradient.shape[1])), 1)
         starts = range(0, len(batch.ending), size)
-        pieces += [(layout, factors, entries, _part(batch, slice(first, first + size))) for first in starts]
+        pieces += [(layout, factors, entries, part_of(batch, slice(first, first + size))) for first in starts]
     _each(lambda piece: _run(kernel, piece), pieces)
 
 
@@ -70,7 +71,7 @@ def _each(work: Callable[[Job], None], pieces: list[Job]) -> None:
         pool.shutdown(cancel_futures=True)
 
 
-def _part(batch: Batch, cases: "slice | np.ndarray") -> Batch:
+def part_of(batch: Batch, cases: slice | Ints) -> Batch:
     return batch._replace(**{name: getattr(batch, name)[cases] for name in (*_CASE_FIELDS, *_RESULT_FIELDS)})
 
 
@@ -81,7 +82,7 @@ def _run(kernel: "Kernel", job: Job) -> None:
     kernel(layout, factors, batch, *_scratch(layout, entries, _TAPE_STEPS[0]))
     for steps in _TAPE_STEPS[1:]:
         if len(longer := np.flatnonzero(batch.ending == TAPE_FULL)):
-            again = _part(batch, longer)
+            again = part_of(batch, longer)
             kernel(layout, factors, again, *_scratch(layout, entries, min(steps, most)))
             for name in _RESULT_FIELDS:
                 getattr(batch, name)[longer] = getattr(again, name)

@@ -30,6 +30,7 @@ from fsucdsl.evaluation.records import (
 
 _RELATIVE_TOLERANCE = 1e-6  # of a state's largest value so far, in one step
 _DEFECT_SHARE = 0.05  # of the defect in the rate at the start, times the step, counts as error
+_LATE_LOOSENESS = 20.0  # a loose integration is looser still after its first whole swing, when few peaks are left
 _FIRST_STEP = 1e-2  # s
 _INSTANT = 1e-10  # s, and later that share of the time: the length of a restart
 _SHORTEST = 1e-8  # likewise: a step this short is taken whatever its error
@@ -53,7 +54,7 @@ def integrate(layout: Layout, factors: Factors, case: Case, tape: Tape, work: Wo
     _reset(layout, tape, work)
     step, length, restart, clock = 0, _FIRST_STEP, True, -1
     end = min(case.duration, _FOREVER)
-    trend, coasting, after_rejection = 0, False, False
+    trend, turns, coasting, after_rejection = 0, 0, False, False
     while tape.time[step] < end * (1.0 - SAME_TIME):
         if step + 2 >= len(tape.time):
             return TAPE_FULL, step
@@ -71,6 +72,7 @@ def integrate(layout: Layout, factors: Factors, case: Case, tape: Tape, work: Wo
                 error = math.inf
             elif not shortened:
                 error = 0.0 if restart or coasting else _error(layout, factors, case, tape, work, step + 1)
+                error /= _LATE_LOOSENESS if turns >= 2 and case.looseness > 1.0 else 1.0
                 trigger, share = _first_trigger(layout, case, tape, step + 1)
                 if error <= 1.0 and share < 1.0:
                     tried, arrives = tried * share, False
@@ -88,6 +90,7 @@ def integrate(layout: Layout, factors: Factors, case: Case, tape: Tape, work: Wo
         restart, clock = arrives or trigger >= 0, trigger if trigger >= 0 else stopping_clock
         if trigger >= 0:
             tape.fired[trigger], tape.fired_step[trigger] = tape.time[step], step + 1
+        turns += _turned(layout, tape, step)
         motion, size = _note_motion(layout, tape, work, step)
         if not size < _RUNAWAY and tape.time[step] < 1e-4 * _FOREVER:
             return OSCILLATES, step
@@ -199,6 +202,16 @@ def _first_trigger(layout: Layout, case: Case, tape: Tape, step: int) -> tuple[i
             if high <= earliest:
                 first, earliest = output, high
     return first, earliest
+
+
+@compiled
+def _turned(layout: Layout, tape: Tape, step: int) -> bool:
+    """Whether the state that is eliminated last, and so is the most widely shared, turned back in a step."""
+    for state in range(len(layout.state)):
+        if layout.state[state] == layout.unknowns - 1:
+            rate = layout.unknowns + state
+            return bool(tape.signals[step, LAST, rate] * tape.signals[step - 1, LAST, rate] < 0.0)
+    return False
 
 
 @compiled

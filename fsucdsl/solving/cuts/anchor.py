@@ -14,8 +14,8 @@ from fsucdsl.solving.cuts.settings import SETTINGS
 
 # The anchor should keep this share of each ceiling to spare, and is moved this often towards that.
 _SPARE, _MOVES = 0.05, 3
-# The line search ends within this share of the ceiling, and gives up on a secure point further off than the second.
-_ON_LIMIT, _OFF_LIMIT = 0.01, 0.1
+# The line search may end this share inside the ceiling.
+_ON_LIMIT = 0.005
 
 
 def overrun(peaks: Peaks, ceilings: Flags) -> Floats:
@@ -63,7 +63,8 @@ def retreat(
     # The tangent to a drift is exact already.
     drifts = np.concatenate([peaks.ending for peaks in found]) == DRIFTS
     searching = (shares > SETTINGS.far_outside) & (spare[period, event] < -_ON_LIMIT) & ~drifts
-    ends, heights = np.tile([[0.0], [1.0]], len(shares)), np.stack([spare[period, event], shares])
+    ends, heights = np.tile([[0.0], [1.0]], len(shares)), _straightened(np.stack([spare[period, event], shares]))
+    last_side = np.zeros(len(shares), dtype=np.int64)
 
     def move(which: Flags, place: Floats) -> Floats:
         points = anchor[period] + place[:, None] * (trial - anchor[period])
@@ -79,14 +80,20 @@ def retreat(
     for _ in range(SETTINGS.line_search_steps):
         if not searching.any():
             return
-        # The reciprocal of a peak is nearly linear in the gains, so it is that which is interpolated.
         with np.errstate(all="ignore"):
-            inside, outside = 1 - 1 / np.maximum(1 + heights, 1e-3)
-            share = np.clip(np.nan_to_num(inside / (inside - outside)), 0.05, 0.95)
+            share = np.clip(np.nan_to_num(heights[0] / (heights[0] - heights[1])), 0.05, 0.95)
         place = ends[0] + share * (ends[1] - ends[0])
         shares, own = move(searching, place), np.flatnonzero(searching)
         side = (shares[own] > 0).astype(int)
-        ends[side, own], heights[side, own] = place[own], shares[own]
-        searching &= np.abs(shares) > _ON_LIMIT
-    if (lost := searching & (shares < -_OFF_LIMIT)).any():
+        # An end that stays twice counts for less, or a curved peak would be approached from one side only.
+        heights[1 - side, own] *= np.where(side == last_side[own], 0.3, 1.0)
+        ends[side, own], heights[side, own], last_side[own] = place[own], _straightened(shares[own]), side
+        searching &= (shares < -_ON_LIMIT) | (shares > SETTINGS.far_outside)
+    if (lost := searching & (shares < 0)).any():
         move(lost, ends[1])
+
+
+def _straightened(shares: Floats) -> Floats:
+    """The reciprocal of a peak is nearly linear in the gains, so it is that which is interpolated."""
+    straight: Floats = 1 - 1 / np.maximum(1 + shares, 1e-3)
+    return straight

@@ -44,7 +44,7 @@ def dispatch(
 
 
 class _Dispatch:
-    """`overshoot[period, output]` moves that output's cuts inside. `radius` is by period."""
+    """`overshoot[period, output]` moves that output's cuts inside."""
 
     def __init__(self, search: Search, limits: Limits, values: Floats, cuts: Cuts | None, branch: Ints | None) -> None:
         self.search, self.limits, self.values = search, limits, values
@@ -53,9 +53,9 @@ class _Dispatch:
         self.separator = Separator(limits, 1.0, 0.0, cuts)
         self.overshoot = np.zeros(limits.enforced.shape)
         self.retreat = np.zeros(limits.periods)
-        continuous = limits.shaping & limits.continuous
-        self.confined = continuous[continuous.sum(axis=1) > SETTINGS.many_continuous].any(axis=0)
-        self.radius = np.full(limits.periods, SETTINGS.first_radius)
+        # Cuts would take very many rounds to pin down so many decisions, so they stay as the relaxation left them.
+        crowded = np.isin(np.arange(len(values)), limits.slots.columns[:, limits.crowded])
+        self.held = self.program.fixing(crowded, np.clip(values, self.program.lower, self.program.upper))
         self.duals: Floats | None = None
 
     def run(self) -> Dispatched:
@@ -83,11 +83,10 @@ class _Dispatch:
                 if not schedule.secure:
                     failed, repairs = self._repair(schedule, verdict), repairs + 1
             stuck = np.where(missed & failed & ~verdict.corrected, stuck + 1, 0)
-            if repairs > SETTINGS.most_repairs or stuck.max() > (3 if self.confined.any() else 1):
+            if repairs > SETTINGS.most_repairs or stuck.max() > 1:
                 failed = failed if repairs > SETTINGS.most_repairs else stuck > 0
                 break
             self._move_inside(verdict, number)
-            self.radius *= np.where(missed, 2.0, SETTINGS.radius_decay)
         return self._result(secure, failed)
 
     def _result(self, schedule: Schedule | None, failed: Flags | None = None) -> Dispatched:
@@ -99,7 +98,7 @@ class _Dispatch:
 
     def _solve(self) -> tuple[Outcome, Flags]:
         """Moves to the optimum under the cuts so far. Also gives the periods that cannot meet theirs."""
-        limits, cuts, builder = self.limits, self.separator.cuts, Builder(self._confined_program())
+        limits, cuts, builder = self.limits, self.separator.cuts, Builder(self.held)
         labels = Labels.by_period(self.periods, limits.periods)
         miss = builder.add_columns(f"{limits.name}.miss", limits.span, labels, 0.0)
         builder.costs[miss.name] = (miss.linear * penalty(self.program, limits.periods)).total()
@@ -112,17 +111,6 @@ class _Dispatch:
             return outcome, np.ones(limits.periods, dtype=bool)
         self.values, self.duals = outcome.values[: self.program.width], outcome.duals
         return outcome, outcome.values[miss.numbers] > MISSED
-
-    def _confined_program(self) -> Program:
-        """With many continuous decisions, cuts alone would take very many rounds to pin them down."""
-        if not self.confined.any():
-            return self.program
-        limits, lower, upper = self.limits, self.program.lower.copy(), self.program.upper.copy()
-        inside = (limits.slots.columns >= 0) & self.confined
-        columns, reach = limits.slots.columns[inside], (self.radius[:, None] * limits.width)[inside]
-        centre = np.clip(self.values, lower, upper)[columns]
-        lower[columns], upper[columns] = np.maximum(lower[columns], centre - reach), np.minimum(upper[columns], centre + reach)
-        return self.program.with_bounds(lower, upper)
 
     def _move_inside(self, verdict: Verdict, number: int) -> None:
         readings = verdict.readings

@@ -62,10 +62,10 @@ class Enumeration:
                 improved = before - search.cost > search.gap / 2 * abs(search.cost)
                 moved = centre is not None and moves and improved
                 exhausted = size >= SETTINGS.largest_pool or self.effort > SETTINGS.enumeration_effort
-                settled = (search.incumbent is not None and not improved and size > SETTINGS.first_pool) or exhausted
+                settled = search.incumbent is not None and not improved and size > SETTINGS.first_pool
                 if moves and not moved:
-                    search.expect(estimate if settled else min(estimate, beyond))
-                if (not moved and (search.closed() or beyond == math.inf)) or settled:
+                    search.expect(estimate if settled and not exhausted else min(estimate, beyond))
+                if (not moved and (search.closed() or beyond == math.inf)) or settled or exhausted:
                     return
                 size *= 1 if moved else 2
         except Unsolved:

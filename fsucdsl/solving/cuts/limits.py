@@ -12,6 +12,7 @@ from fsucdsl.binding.program import Program
 from fsucdsl.evaluation.evaluator import Cases, Evaluator, Gradients, Peaks, differentiate, evaluate
 from fsucdsl.evaluation.records import SETTLES
 from fsucdsl.evaluation.slots import Slots
+from fsucdsl.solving.cuts.settings import SETTINGS
 
 # What a branch asks of a trigger.
 FREE, SUPPRESSED, REQUIRED = 0, 1, 2
@@ -47,7 +48,7 @@ class Limits:
     """Arrays by output run through the outputs of one event after another; `outputs[event]` is an event's share.
 
     `enforced` and `margin`, by which the check has had a limit tightened, are (period, output). `lower`, `upper` and
-    `width` are (period, slot).
+    `width` are (period, slot). A slot is `crowded` if it is one of many continuous decisions that shape one event.
     """
 
     def __init__(self, program: Program, events: Mapping[int, Dynamics]) -> None:
@@ -64,6 +65,8 @@ class Limits:
         self.continuous: Flags = (slots.gather(1.0 - program.discrete) > 0).any(axis=0)
         self.shaping = np.array([event.shaping for event in self.events])
         self.is_movable: Flags = (self.shaping & self.continuous).any(axis=1)  # by event: by a continuous decision
+        moving = self.shaping & self.continuous
+        self.crowded: Flags = moving[moving.sum(axis=1) > SETTINGS.many_continuous].any(axis=0)
         self.happens = np.array([event.dynamics.enforced for event in self.events]).T
 
         starts = np.cumsum([0, *(event.outputs for event in self.events)]).tolist()
@@ -89,6 +92,14 @@ class Limits:
         triggers = [np.arange(own.start, own.stop)[event.triggers] for event, own in self._each()]
         self.triggers = np.concatenate(triggers)
         self.margin = np.zeros(self.enforced.shape)
+        rules = [limit.rule.removeprefix(event.dynamics.name) for event in self.events for limit in event.dynamics.limits]
+        self.rule = np.full(starts[-1], -1)
+        self.rule[self.tolerance > 0] = np.unique(rules, return_inverse=True)[1]
+        self.was_broken = np.zeros(starts[-1], dtype=bool)
+
+    def note_broken(self, broken: Flags) -> None:
+        """Takes (point, output). A statement that no point has broken may hold by itself, and needs no cuts yet."""
+        self.was_broken |= np.isin(self.rule, self.rule[broken.any(axis=0)])
 
     def _each(self) -> "zip[tuple[Evaluator, slice]]":
         return zip(self.events, self.outputs, strict=True)

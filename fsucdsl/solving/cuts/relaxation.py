@@ -49,15 +49,11 @@ class Relaxation:
         for number, own in zip(limits.numbers, limits.outputs, strict=True):
             exact = search.formulation.exact[number]
             self.ceilings[:, own][:, : exact.shape[1]] &= ~exact
-        rules = [limit.rule.removeprefix(event.dynamics.name) for event in limits.events for limit in event.dynamics.limits]
-        self.rule = np.full(len(limits.tolerance), -1)
-        self.rule[limits.tolerance > 0] = np.unique(rules, return_inverse=True)[1]
         self.in_family = np.concatenate([event.family != NO_FAMILY for event in limits.events])
-        self.needed = np.zeros(len(self.rule), dtype=bool)
         self.price = np.ones(limits.enforced.shape)
 
         builder, horizon = Builder(limits.program), limits.periods
-        self.families, self.family = np.unique(np.where(self.in_family, self.rule, -1), return_inverse=True)
+        self.families, self.family = np.unique(np.where(self.in_family, limits.rule, -1), return_inverse=True)
         labels = Labels.by_period(np.tile(np.arange(horizon), len(self.families)), horizon, "family")
         self.growth = builder.add_columns(f"{limits.name}.growth", limits.span, labels, -1.0).linear
         self.miss = builder.add_columns(f"{limits.name}.miss", limits.span, Labels.by_period(np.arange(horizon), horizon), 0.0)
@@ -88,8 +84,20 @@ class Relaxation:
                 break
         return solution
 
-    def master(self, margin: float = 0.0, elastic: bool = False) -> Program:
-        """Ceilings are lowered by the share `margin`. If `elastic`, cuts may be missed at a penalty."""
+    def dispatch(self, values: Floats, margin: Floats) -> Floats | None:
+        """From a solution of the master, with its discrete decisions fixed, until no ceiling is passed."""
+        self.linearise(values)
+        for _ in range(SETTINGS.relaxation_rounds):
+            if (found := self.search.dispatch(self.master(margin, elastic=True), values).values) is None:
+                return None
+            values = found
+            if (violation := self.linearise(values)) <= 0 or values[self.miss.numbers].max() > MISSED:
+                break
+            self.search.report("dispatch on the relaxation", f"worst violation {violation:.2e}")
+        return values
+
+    def master(self, margin: Floats | float = 0.0, elastic: bool = False) -> Program:
+        """Ceilings are lowered by the share `margin`, which may be by period. If `elastic`, cuts may be missed at a penalty."""
         limits, builder = self.limits, Builder(self.base)
 
         def add(name: str, periods: Ints, body: Linear) -> None:
@@ -98,7 +106,7 @@ class Relaxation:
 
         add("covered", self.covering.problem, self.covering.rows(self.slots, limits.slots.count) + self.coupling)
         add("severity", self.severity_period, self.severity)
-        cuts = replace(self.cuts, body=self.cuts.body + margin * self.ceiling)
+        cuts = replace(self.cuts, body=self.cuts.body + np.broadcast_to(margin, limits.periods)[self.cuts.problem] * self.ceiling)
         add("limit_cut", cuts.problem, cuts.rows(self.slots, limits.slots.count))
         self.search.master = builder.program
         return self.search.master
@@ -127,8 +135,7 @@ class Relaxation:
         found = evaluate(limits.events, cases, SETTINGS.exploring_looseness)
         violation = max(float(overrun(peaks, own).max()) for peaks, own in zip(found, ceilings, strict=True))
         readings = limits.readings(periods, limits.happens, found)
-        broken = limits.enforced & ~limits.is_ceiling & (readings.excess > 1e-3 * readings.size + limits.tolerance)
-        self.needed |= np.isin(self.rule, self.rule[broken.any(axis=0)])
+        limits.note_broken(limits.enforced & (readings.excess > 1e-3 * readings.size + limits.tolerance))
         retreat(limits, self.anchor, self.spare, cases, found, ceilings)
         readings = limits.readings(periods, limits.happens, found)
 
@@ -147,7 +154,7 @@ class Relaxation:
         """As (period, output): those that get a row, and those that are differentiated. Of the members of families that
         one decision covers, only the worst gets a row."""
         limits = self.limits
-        counts = limits.enforced & self.needed & (readings.ending == SETTLES)[:, limits.event_of]
+        counts = limits.enforced & limits.was_broken & ~limits.is_ceiling & (readings.ending == SETTLES)[:, limits.event_of]
         peak = np.where(counts, readings.moving, -np.inf)
         top = np.full(peak.shape[::-1], -np.inf)
         np.maximum.at(top, limits.covered_by, peak.T)
@@ -155,7 +162,7 @@ class Relaxation:
         with np.errstate(invalid="ignore"):
             near = counts & (peak >= top - (1 - _SEVERE) * np.abs(top))
         period, output = np.nonzero(counts & (peak == top) & self.in_family)
-        first = np.unique(period * len(self.rule) + limits.covered_by[output], return_index=True)[1]
+        first = np.unique(period * len(limits.rule) + limits.covered_by[output], return_index=True)[1]
         worst = near & ~self.in_family
         worst[period[first], output[first]] = True
         severe = np.zeros((len(self.families) * len(limits.events), limits.periods), dtype=bool)

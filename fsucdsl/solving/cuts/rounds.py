@@ -48,7 +48,7 @@ class _Stages:
 
     def run(self) -> None:
         search, limits, candidates = self.search, self.limits, self.candidates
-        few_continuous = (limits.shaping & limits.continuous).sum(axis=1).max() <= SETTINGS.many_continuous
+        few_continuous = not limits.crowded.any()
         counts = candidates.combinations
         listable = few_continuous and counts.max() <= SETTINGS.most_combinations and counts.sum() <= SETTINGS.most_listed
         # On a large model, rounding the relaxation gives a first schedule nearly as soon.
@@ -109,8 +109,17 @@ class _Stages:
 
     def try_candidate(self, relaxation: Relaxation, values: Floats) -> None:
         """A period that fails gets a no-good cut, and unless the gap is closed the master is linearised again here."""
-        whole = rounded(self.program, values)
-        for period in np.flatnonzero(self.dispatch(values).failed):
+        whole, failed = rounded(self.program, values), np.ones(self.limits.periods, dtype=bool)
+        if self.limits.crowded.any():
+            margin = np.zeros(self.limits.periods)
+            for share in SETTINGS.dispatch_margins:
+                margin[failed] = share
+                settled = relaxation.dispatch(values, margin)
+                if settled is None or not (failed := self.dispatch(values := settled).failed).any():
+                    break
+        else:
+            failed = self.dispatch(values).failed
+        for period in np.flatnonzero(failed):
             columns = self.limits.slots.columns[period, self.candidates.listed]
             self.no_goods.append((columns[columns >= 0], whole))
         if not self.search.closed():

@@ -96,8 +96,9 @@ class Separator:
         worst = np.full(excess.shape[::-1], -np.inf)
         np.maximum.at(worst, limits.covered_by, excess.T)
         near_worst = excess >= worst.T[:, limits.covered_by] - SETTINGS.near_worst * readings.size
+        limits.note_broken(violated)
         wanted = judged & (share > -SETTINGS.near_active) & (np.abs(readings.moving) > limits.tolerance) | violated
-        wanted &= near_worst | ~covering
+        wanted &= (near_worst & limits.was_broken) | ~covering
         far_off = (violated & ~covering & (share > SETTINGS.badly_violated)).any(axis=1)
         unsettled = (readings.ending != SETTLES)[:, limits.event_of]
         chosen: Flags = wanted & ~(covering & far_off[:, None]) & (violated | ~unsettled)
@@ -154,7 +155,8 @@ class Separator:
     def _cuts(self, points: Points, point: Ints, output: Ints, slope: Linear, excess: Floats) -> Cuts:
         """Planes with given slopes, which have the value `excess` at their points."""
         reach = np.abs(slope.coefficient) * self.limits.width[points.period[point[slope.row]], slope.column]
-        scale = np.maximum(sum_by(slope.row, reach, len(slope)), np.abs(excess)) + 1e-300
+        scale = np.maximum(sum_by(slope.row, reach, len(slope)), np.abs(excess))
+        scale = np.maximum(scale, 100 * self.limits.tolerance[output] + 1e-12)
         slope = slope.terms(reach > _NOISE * scale[slope.row])
         parts = slope.coefficient * points.value[point[slope.row], slope.column]
         safety = _DRIFT_MARGIN * sum_by(slope.row, np.abs(parts), len(slope)) * np.isin(output, self.limits.drift)

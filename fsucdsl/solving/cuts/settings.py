@@ -31,11 +31,7 @@ class Settings:
     most_repairs: int = 5
     """How often one commitment may fail the check before it is given up."""
     many_continuous: int = 12
-    """An event that more continuous decisions shape is dispatched within a trust region, and is never enumerated."""
-    first_radius: float = 0.02
-    """The trust region's first half-width, as a share of each decision's range."""
-    radius_decay: float = 0.6
-    """Its factor from each round to the next."""
+    """An event that more continuous decisions shape is dispatched on the relaxation, and is never enumerated."""
     bisections: int = 10
     """Steps from a point that does not settle towards one that does."""
 
@@ -57,6 +53,8 @@ class Settings:
     """A block with more configurations than this is not copied."""
     rounding_margin: float = 5e-4
     """Rounding aims this share inside each ceiling, so that the error of the cuts seldom costs another search."""
+    dispatch_margins: tuple[float, ...] = (2e-4, 1e-3, 5e-3, 2e-2)
+    """A dispatch on the relaxation aims these shares inside, one after another, in the periods that still fail."""
     idle_searches: int = 8
     """The most searches of the whole master that bring no better schedule."""
 
@@ -78,7 +76,7 @@ class Settings:
     """Combinations for each period in the first master. The number doubles while that improves the schedule."""
     largest_pool: int = 64
     """It ends here."""
-    enumeration_effort: int = 3_000_000
+    enumeration_effort: int = 8_000_000
     """The most linear programs of subproblems, times the nonzeros of each."""
 
 
