@@ -22,7 +22,9 @@ class Memory:
         if len(self.results) * batch.peak.shape[1] > _CAPACITY:
             self.results.clear()
         looseness = np.full(len(batch.ending), batch.looseness)
-        cases = np.column_stack([batch.coefficient, batch.start, batch.end, batch.suppressed, batch.duration, looseness])
+        cases = np.column_stack(
+            [batch.coefficient, batch.start, batch.end, batch.suppressed, batch.duration, looseness]
+        )
         self.batch, self.keys = batch, [hash(case.tobytes()) for case in cases]
         self.new = {key: number for number, key in enumerate(self.keys) if key not in self.results}
         return layout, factors, entries, part_of(batch, np.array(list(self.new.values()), dtype=np.int64))
@@ -32,4 +34,6 @@ class Memory:
         new, outputs = done[-1], self.batch.peak.shape[1]
         self.results.update(zip(self.new, np.column_stack([new.peak, new.fired, new.ending]), strict=True))
         found = np.array([self.results[key] for key in self.keys]).reshape(len(self.keys), 2 * outputs + 1)
-        return self.batch._replace(peak=found[:, :outputs], fired=found[:, outputs:-1], ending=found[:, -1].astype(np.int64))
+        return self.batch._replace(
+            peak=found[:, :outputs], fired=found[:, outputs:-1], ending=found[:, -1].astype(np.int64)
+        )

@@ -11,7 +11,15 @@ from fsucdsl.evaluation.records import DEAD_TIME, LAST, STAGES, TIMER, Case, Fac
 
 @compiled
 def seed_row(
-    layout: Layout, case: Case, tape: Tape, work: Work, row: int, step: int, place: float, weight: float, gradient: Floats
+    layout: Layout,
+    case: Case,
+    tape: Tape,
+    work: Work,
+    row: int,
+    step: int,
+    place: float,
+    weight: float,
+    gradient: Floats,
 ) -> None:
     """Adds `weight` times a row's value, at a share of a step, to what is being differentiated."""
     set_weights(work.weights, place)
@@ -65,7 +73,9 @@ def sweep(
 
 
 @compiled
-def _through_levels(layout: Layout, case: Case, tape: Tape, work: Work, step: int, stage: int, gradient: Floats) -> None:
+def _through_levels(
+    layout: Layout, case: Case, tape: Tape, work: Work, step: int, stage: int, gradient: Floats
+) -> None:
     """A dead time reads the past, and a ramp that is rising reads its clock."""
     before = tape.time[step - 1]
     now = before + NODES[stage] * tape.length[step]

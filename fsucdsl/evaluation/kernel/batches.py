@@ -76,7 +76,9 @@ def _cached_kernel() -> Kernel:
             _evaluate(layout, factors, batch, tape, work, number)
 
     try:
-        kernel: Kernel = njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=False)(evaluate_batch)
+        kernel: Kernel = njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=False)(
+            evaluate_batch
+        )
     except RuntimeError:
         # There is no folder in which a cache may be written.
         kernel = njit(nogil=True, error_model="numpy")(evaluate_batch)

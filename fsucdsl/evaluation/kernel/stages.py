@@ -5,7 +5,20 @@ from fsucdsl.evaluation.kernel import compiled
 from fsucdsl.evaluation.kernel.dense_output import cubic, locate, row_value
 from fsucdsl.evaluation.kernel.sparse_lu import factorise, solve
 from fsucdsl.evaluation.kernel.tableau import COUPLING, GAMMA, NODES
-from fsucdsl.evaluation.records import DEAD_TIME, GATE, HINGE, JUMP, LAST, STAGES, STOP, Case, Factors, Layout, Tape, Work
+from fsucdsl.evaluation.records import (
+    DEAD_TIME,
+    GATE,
+    HINGE,
+    JUMP,
+    LAST,
+    STAGES,
+    STOP,
+    Case,
+    Factors,
+    Layout,
+    Tape,
+    Work,
+)
 
 # A stop is a hinge this steep, and a jump a ramp this steep, so that no pivot is zero. The error is their reciprocal.
 _STEEP = 1e9
@@ -104,7 +117,9 @@ def _set_elements(layout: Layout, case: Case, tape: Tape, work: Work, step: int,
             if place == 1.0:
                 value = row_value(layout.row_start, layout.term_signal, case.coefficient, tape.signals, element, past)
             else:
-                a, b, c, d, _ = cubic(layout.row_start, layout.term_signal, case.coefficient, tape.signals, element, past)
+                a, b, c, d, _ = cubic(
+                    layout.row_start, layout.term_signal, case.coefficient, tape.signals, element, past
+                )
                 value = a + place * (b + place * (c + place * d))
             work.level[element] = (1.0 - gain[element]) * value
         else:

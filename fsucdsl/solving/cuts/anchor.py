@@ -40,10 +40,15 @@ def find_anchor(limits: Limits, values: Floats) -> tuple[Floats, Floats]:
         failing = (shares > -_SPARE) & limits.happens
         if move == _MOVES or not failing.any() or not (shaping & limits.continuous).any():
             break
-        weights = [1.0 * (own & (peaks.excess > _SPARE * peaks.static))[bad] for own, peaks, bad in zip(ceilings, found, failing.T, strict=True)]
+        weights = [
+            1.0 * (own & (peaks.excess > _SPARE * peaks.static))[bad]
+            for own, peaks, bad in zip(ceilings, found, failing.T, strict=True)
+        ]
         cases = [own.take(bad) for own, bad in zip(cases, failing.T, strict=True)]
         uphill = np.zeros(point.shape)
-        for own, gradients in zip(cases, limits.differentiate(cases, weights, SETTINGS.exploring_looseness), strict=True):
+        for own, gradients in zip(
+            cases, limits.differentiate(cases, weights, SETTINGS.exploring_looseness), strict=True
+        ):
             slope = gradients.whole()
             np.add.at(uphill, (own.period[gradients.case[slope.row]], slope.column), np.sign(slope.coefficient))
         point = np.where(limits.continuous & (uphill != 0), (point + lower + limits.width * (uphill < 0)) / 2, point)
@@ -72,7 +77,9 @@ def retreat(
         for number, (own, mask) in enumerate(zip(cases, masks, strict=True)):
             own.point[mask] = points[which & (event == number)]
         moved = [own.take(mask) for own, mask in zip(cases, masks, strict=True)]
-        for old, new, mask in zip(found, evaluate(limits.events, moved, SETTINGS.exploring_looseness), masks, strict=True):
+        for old, new, mask in zip(
+            found, evaluate(limits.events, moved, SETTINGS.exploring_looseness), masks, strict=True
+        ):
             for name, values in vars(new).items():
                 getattr(old, name)[mask] = values
         return np.concatenate([overrun(peaks, own) for peaks, own in zip(found, ceilings, strict=True)])

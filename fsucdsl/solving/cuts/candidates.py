@@ -22,7 +22,9 @@ class Candidates:
         self.limits, program = limits, limits.program
         self.periods = np.flatnonzero(limits.happens.any(axis=1))
         step = limits.slots.gather(program.step)
-        is_factor = np.isin(limits.slots.columns, [c for block in program.columns for side in block.factors or () for c in side])
+        is_factor = np.isin(
+            limits.slots.columns, [c for block in program.columns for side in block.factors or () for c in side]
+        )
         self.listed = np.flatnonzero((step > 0).any(axis=0) & (limits.shaping.any(axis=0) | is_factor.any(axis=0)))
         self.lower, self.upper = limits.lower[:, self.listed], limits.upper[:, self.listed]
         self.step = np.where(step > 0, step, 1.0)[:, self.listed]
@@ -55,7 +57,9 @@ class Candidates:
     def choices_of(self, values: Floats) -> Floats:
         """A schedule's, as (period, listed slot), each on its nearest step."""
         origin = np.where(np.isfinite(self.lower), self.lower, 0.0)
-        choices: Floats = origin + np.round((self.limits.slots.gather(values)[:, self.listed] - origin) / self.step) * self.step
+        choices: Floats = (
+            origin + np.round((self.limits.slots.gather(values)[:, self.listed] - origin) / self.step) * self.step
+        )
         return choices
 
     def add(self, period: Ints, choice: Floats, branch: Ints | None = None) -> Ints:
@@ -66,7 +70,12 @@ class Candidates:
         distinct, first = np.unique(numbers, return_index=True)
         new = first[distinct >= known]
         count = len(new)
-        fresh = {"period": period[new], "choice": choice[new], "branch": branch[new], "estimate": np.full(count, -np.inf)}
+        fresh = {
+            "period": period[new],
+            "choice": choice[new],
+            "branch": branch[new],
+            "estimate": np.full(count, -np.inf),
+        }
         for name in _FIELDS:
             old = getattr(self, name)
             setattr(self, name, np.concatenate([old, fresh.get(name, np.zeros((count, *old.shape[1:]), old.dtype))]))
@@ -81,7 +90,11 @@ class Candidates:
         """A schedule's own combinations, those one or two steps away, and those of the periods next to each."""
         centre, count = self.choices_of(values), len(self.listed)
         single = np.vstack([np.zeros(count), np.eye(count), -np.eye(count)]) if count else np.zeros((1, 0))
-        moves = np.unique([single[0], *single * 2, *(a + b for a, b in combinations(single, 2))], axis=0) if count else single
+        moves = (
+            np.unique([single[0], *single * 2, *(a + b for a, b in combinations(single, 2))], axis=0)
+            if count
+            else single
+        )
         periods, choices = [], []
         for at in self.periods.tolist():
             choice = np.vstack([centre[at] + moves * self.step[at], centre[max(at - 2, 0) : at + 3]])

@@ -70,7 +70,11 @@ class _Dispatch:
             if outcome.values is None:
                 break
             cost = self.program.cost(self.values)
-            if search.incumbent and cost > search.cost * (1 + np.sign(search.cost) * 5 * search.gap) and not missed.any():
+            if (
+                search.incumbent
+                and cost > search.cost * (1 + np.sign(search.cost) * 5 * search.gap)
+                and not missed.any()
+            ):
                 return self._result(search.incumbent)
             verdict = self.separator.separate(self.periods, self._points())
             search.report("dispatch", f"cost {cost:,.2f}, worst violation {verdict.violation.max():.2e}")

@@ -104,7 +104,9 @@ class Enumeration:
         self._apply(self.planes, np.arange(self.estimated, len(candidates.period)))
         self.estimated = len(candidates.period)
         if not self.planes:
-            top = candidates.best(np.arange(self.estimated), -(candidates.choice / candidates.step[candidates.period]).sum(axis=1), 1)
+            top = candidates.best(
+                np.arange(self.estimated), -(candidates.choice / candidates.step[candidates.period]).sum(axis=1), 1
+            )
             self._advance(np.union1d(top, self.chosen))
         most = max(SETTINGS.subproblems_at_once // len(candidates.periods), 8)
         count = 4
@@ -118,7 +120,9 @@ class Enumeration:
             np.maximum.at(worst, candidates.period[solved], reduced[solved])
             cutoff = np.where(full, np.minimum(cutoff, worst), cutoff)
             waiting = np.flatnonzero((candidates.state < SOLVED) & (reduced < cutoff[candidates.period]))
-            due = np.union1d(candidates.best(waiting, reduced, count), self.chosen[candidates.state[self.chosen] < SOLVED])
+            due = np.union1d(
+                candidates.best(waiting, reduced, count), self.chosen[candidates.state[self.chosen] < SOLVED]
+            )
             tally = np.bincount(candidates.state[candidates.rounds > 0], minlength=4)
             search.report(
                 "enumeration",
@@ -144,7 +148,9 @@ class Enumeration:
         verdict = separator.separate(own, points)
         done = (verdict.holds & ~verdict.corrected) | (candidates.rounds[own] >= SETTINGS.subproblem_rounds)
         hopeless = verdict.hopeless | ((candidates.missed[own] > 0) & ~verdict.holds & ~verdict.corrected)
-        candidates.state[own] = np.select([hopeless | (done & np.isinf(verdict.violation)), done], [INFEASIBLE, SOLVED], TO_SOLVE)
+        candidates.state[own] = np.select(
+            [hopeless | (done & np.isinf(verdict.violation)), done], [INFEASIBLE, SOLVED], TO_SOLVE
+        )
         origin, branch = other_branches(self.limits, points, verdict)
         if len(origin):
             candidates.add(points.period[origin], candidates.choice[own[origin]], branch)
@@ -194,7 +200,9 @@ class Enumeration:
         count, periods = len(candidates.listed), candidates.periods
         links, shares = np.split(outcome.duals[-len(periods) * (count + 1) :], [len(periods) * count])
         self.link_prices[periods] = links.reshape(len(periods), count)
-        priced = candidates.estimate[alive] - (self.link_prices[candidates.period[alive]] * candidates.choice[alive]).sum(axis=1)
+        priced = candidates.estimate[alive] - (
+            self.link_prices[candidates.period[alive]] * candidates.choice[alive]
+        ).sum(axis=1)
         least = np.full(self.limits.periods, np.inf)
         np.minimum.at(least, candidates.period[alive], priced)
         self.bound = outcome.objective + float(np.minimum(least[periods] - shares, 0.0).sum())
@@ -230,7 +238,13 @@ class Enumeration:
                 return (search.cost if outcome.status == "infeasible" else -math.inf), beyond
             estimate = outcome.bound
             picked = pool[outcome.values[choosing.weight.numbers] > 0.5]
-            key = picked.tobytes() + outcome.values[: search.formulation.program.width][search.formulation.program.integer].round().astype(np.int64).tobytes()
+            key = (
+                picked.tobytes()
+                + outcome.values[: search.formulation.program.width][search.formulation.program.integer]
+                .round()
+                .astype(np.int64)
+                .tobytes()
+            )
             if search.closed(outcome.objective - search.gap / 2 * abs(outcome.objective)) or key in seen:
                 break
             seen.add(key)
@@ -249,7 +263,9 @@ class Enumeration:
         found = dispatch(self.search, self.limits, values, replace(known, problem=period[known.problem]), branch)
         self.duals = found.duals if self.search.incumbent is not before else self.duals
         learnt = found.cuts.of(period)
-        separator.cuts = separator.cuts.keeping(separator.cuts.places(picked) < 0) + replace(learnt, problem=picked[learnt.problem])
+        separator.cuts = separator.cuts.keeping(separator.cuts.places(picked) < 0) + replace(
+            learnt, problem=picked[learnt.problem]
+        )
         # A first failure may lie with the periods around a candidate, which the new cuts tell the master.
         failed = picked[found.failed[period]].tolist()
         candidates.state[[own for own in failed if own in self.failed_once or not self.is_linked]] = INFEASIBLE

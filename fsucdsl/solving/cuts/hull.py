@@ -31,11 +31,15 @@ def selection_program(candidates: Candidates, pool: Ints, subproblems: Subproble
     over, under = (builder.add_columns("miss", span, Labels(len(links)), 0.0).linear for _ in range(2))
     price = subproblems.penalty * ROW_SCALE / 10 / candidates.step[candidates.periods].ravel()
     builder.costs["misses"] = ((over + under) * price).total()
-    builder.add_rows("links", span, Labels(len(links) + len(shares)), Linear.stack([links + over - under, shares]), "==")
+    builder.add_rows(
+        "links", span, Labels(len(links) + len(shares)), Linear.stack([links + over - under, shares]), "=="
+    )
     return Choosing(builder.program, weight)
 
 
-def hull_program(program: Program, candidates: Candidates, pool: Ints, subproblems: Subproblems, cuts: Cuts) -> Choosing:
+def hull_program(
+    program: Program, candidates: Candidates, pool: Ints, subproblems: Subproblems, cuts: Cuts
+) -> Choosing:
     """The whole model, in which each candidate has its own cuts on its own copy of the continuous slots (the convex
     hull of a disjunction: Balas, "Disjunctive programming", 1979)."""
     limits, builder, period = candidates.limits, Builder(program), candidates.period[pool]
@@ -61,7 +65,9 @@ def hull_program(program: Program, candidates: Candidates, pool: Ints, subproble
     own = np.flatnonzero(copied)
     body = (total - slot_expressions(limits.slots.columns)).take(own)
     builder.add_rows(f"{name}.copies", span, by_period(own // max(count, 1)), body, "==")
-    builder.add_rows(f"{name}.cut", span, by_period(period[cuts.problem]), cuts.rows(copies, count, weight.linear), "<=")
+    builder.add_rows(
+        f"{name}.cut", span, by_period(period[cuts.problem]), cuts.rows(copies, count, weight.linear), "<="
+    )
 
     # A mixture of combinations can cost less than any of them, which this row prevents.
     priced = np.flatnonzero(subproblems.costs)
@@ -71,7 +77,9 @@ def hull_program(program: Program, candidates: Candidates, pool: Ints, subproble
     body = (least - spent).take(candidates.periods) * (ROW_SCALE / max(float(np.abs(estimate).max()), ROW_SCALE))
     builder.add_rows(f"{name}.least_cost", span, by_period(candidates.periods), body, "<=")
     links, shares = _links(candidates, pool, weight.linear)
-    builder.add_rows(f"{name}.choice", span, by_period(np.repeat(candidates.periods, len(candidates.listed))), links, "==")
+    builder.add_rows(
+        f"{name}.choice", span, by_period(np.repeat(candidates.periods, len(candidates.listed))), links, "=="
+    )
     builder.add_rows(f"{name}.one_combination", span, by_period(candidates.periods), shares, "==")
     return Choosing(builder.program, weight)
 

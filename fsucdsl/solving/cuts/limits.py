@@ -92,7 +92,9 @@ class Limits:
         triggers = [np.arange(own.start, own.stop)[event.triggers] for event, own in self._each()]
         self.triggers = np.concatenate(triggers)
         self.margin = np.zeros(self.enforced.shape)
-        rules = [limit.rule.removeprefix(event.dynamics.name) for event in self.events for limit in event.dynamics.limits]
+        rules = [
+            limit.rule.removeprefix(event.dynamics.name) for event in self.events for limit in event.dynamics.limits
+        ]
         self.rule = np.full(starts[-1], -1)
         self.rule[self.tolerance > 0] = np.unique(rules, return_inverse=True)[1]
         self.was_broken = np.zeros(starts[-1], dtype=bool)

@@ -119,7 +119,9 @@ class Perspective:
         spans = [self._spans(*own, anchor) for own in zip(true.events, found, headroom.T, strict=True)]
         self.span = np.minimum(np.max(spans, axis=0), true.width)
         events = [self._copied(*own) for own in zip(true.events, found, spans, strict=True)]
-        self.limits = Limits(self.builder.program, dict(zip(true.numbers, events, strict=True))) if self.mixtures else true
+        self.limits = (
+            Limits(self.builder.program, dict(zip(true.numbers, events, strict=True))) if self.mixtures else true
+        )
 
     def lifted(self, values: Floats) -> Floats:
         """Values for the true program, with all the weight on each block's nearest configuration."""
@@ -157,7 +159,10 @@ class Perspective:
             return self.mixtures.get(slots)
         settings = []
         for levels in product(*(range(round(count)) for count in counts)):
-            switches = [np.minimum(true.lower[:, s] + k * step[:, s], true.upper[:, s]) for s, k in zip(block.switches, levels, strict=True)]
+            switches = [
+                np.minimum(true.lower[:, s] + k * step[:, s], true.upper[:, s])
+                for s, k in zip(block.switches, levels, strict=True)
+            ]
             if not cap:
                 settings.append(switches)
                 continue
@@ -208,8 +213,12 @@ class Perspective:
                 parts.append(replace(output, column=weight[output.row % dynamics.periods]))
         bodies = list(Linear.sum(parts).chunks(dynamics.periods))
         equations = [replace(own, body=body) for own, body in zip(equations, bodies, strict=False)]
-        limits = (replace(own, value=value) for own, value in zip(dynamics.limits, bodies[len(equations) :], strict=True))
-        whole = replace(dynamics, signals=tuple(signals), equations=(*equations, *copies), limits=tuple(limits), traces=())
+        limits = (
+            replace(own, value=value) for own, value in zip(dynamics.limits, bodies[len(equations) :], strict=True)
+        )
+        whole = replace(
+            dynamics, signals=tuple(signals), equations=(*equations, *copies), limits=tuple(limits), traces=()
+        )
         return keeping(whole, set(range(len(signals))) - gone)
 
 

@@ -63,7 +63,9 @@ class Cuts:
     def value(self, points: Floats) -> Floats:
         """At a point for each problem, as (problem, slot)."""
         body = self.body
-        return body.constant + sum_by(body.row, body.coefficient * points[self.problem[body.row], body.column], len(self))
+        return body.constant + sum_by(
+            body.row, body.coefficient * points[self.problem[body.row], body.column], len(self)
+        )
 
     def rows(self, slots: Linear, count: int, ones: Linear | None = None) -> Linear:
         """Given an expression for each problem and each of its `count` slots, and one to take the place of 1."""

@@ -56,7 +56,9 @@ class Relaxation:
         self.families, self.family = np.unique(np.where(self.in_family, limits.rule, -1), return_inverse=True)
         labels = Labels.by_period(np.tile(np.arange(horizon), len(self.families)), horizon, "family")
         self.growth = builder.add_columns(f"{limits.name}.growth", limits.span, labels, -1.0).linear
-        self.miss = builder.add_columns(f"{limits.name}.miss", limits.span, Labels.by_period(np.arange(horizon), horizon), 0.0)
+        self.miss = builder.add_columns(
+            f"{limits.name}.miss", limits.span, Labels.by_period(np.arange(horizon), horizon), 0.0
+        )
         builder.costs[self.miss.name] = (self.miss.linear * penalty(true.program, horizon)).total()
         self.base, self.slots = builder.program, slot_expressions(limits.slots.columns)
         self.cuts, self.ceiling, self.idle = Cuts.none(), np.zeros(0), np.zeros(0, dtype=np.int64)
@@ -102,11 +104,15 @@ class Relaxation:
 
         def add(name: str, periods: Ints, body: Linear) -> None:
             relieved = body - self.miss.linear.take(periods) if elastic else body
-            builder.add_rows(f"{limits.name}.{name}", limits.span, Labels.by_period(periods, limits.periods, "cut"), relieved, "<=")
+            builder.add_rows(
+                f"{limits.name}.{name}", limits.span, Labels.by_period(periods, limits.periods, "cut"), relieved, "<="
+            )
 
         add("covered", self.covering.problem, self.covering.rows(self.slots, limits.slots.count) + self.coupling)
         add("severity", self.severity_period, self.severity)
-        cuts = replace(self.cuts, body=self.cuts.body + np.broadcast_to(margin, limits.periods)[self.cuts.problem] * self.ceiling)
+        cuts = replace(
+            self.cuts, body=self.cuts.body + np.broadcast_to(margin, limits.periods)[self.cuts.problem] * self.ceiling
+        )
         add("limit_cut", cuts.problem, cuts.rows(self.slots, limits.slots.count))
         self.search.master = builder.program
         return self.search.master
@@ -130,7 +136,9 @@ class Relaxation:
         limits, periods = self.limits, np.arange(self.limits.periods)
         point = limits.slots.gather(values)
         point = np.maximum(point, limits.lower + _NUDGE * limits.width * limits.shaping.any(axis=0))
-        cases = [event.cases(periods[own], point[own]) for event, own in zip(limits.events, limits.happens.T, strict=True)]
+        cases = [
+            event.cases(periods[own], point[own]) for event, own in zip(limits.events, limits.happens.T, strict=True)
+        ]
         ceilings = [self.ceilings[own.period, outputs] for own, outputs in zip(cases, limits.outputs, strict=True)]
         found = evaluate(limits.events, cases, SETTINGS.exploring_looseness)
         violation = max(float(overrun(peaks, own).max()) for peaks, own in zip(found, ceilings, strict=True))
@@ -147,14 +155,18 @@ class Relaxation:
         weights = [weight[own.period, outputs] for own, outputs in zip(cases, limits.outputs, strict=True)]
         cases = [own.take(weight.any(axis=1)) for own, weight in zip(cases, weights, strict=True)]
         weights = [weight[weight.any(axis=1)] for weight in weights]
-        self._add_rows(cases, limits.differentiate(cases, weights, SETTINGS.exploring_looseness), readings, bounding, worst)
+        self._add_rows(
+            cases, limits.differentiate(cases, weights, SETTINGS.exploring_looseness), readings, bounding, worst
+        )
         return violation
 
     def _covering_outputs(self, readings: Readings) -> tuple[Flags, Flags]:
         """As (period, output): those that get a row, and those that are differentiated. Of the members of families that
         one decision covers, only the worst gets a row."""
         limits = self.limits
-        counts = limits.enforced & limits.was_broken & ~limits.is_ceiling & (readings.ending == SETTLES)[:, limits.event_of]
+        counts = (
+            limits.enforced & limits.was_broken & ~limits.is_ceiling & (readings.ending == SETTLES)[:, limits.event_of]
+        )
         peak = np.where(counts, readings.moving, -np.inf)
         top = np.full(peak.shape[::-1], -np.inf)
         np.maximum.at(top, limits.covered_by, peak.T)
@@ -170,14 +182,18 @@ class Relaxation:
         np.logical_or.at(severe, group, (near & self.in_family).T)
         return worst, worst | (counts & self.in_family & severe.T[:, group])
 
-    def _add_rows(self, cases: list[Cases], found: list[Gradients], readings: Readings, bounding: Flags, worst: Flags) -> None:
+    def _add_rows(
+        self, cases: list[Cases], found: list[Gradients], readings: Readings, bounding: Flags, worst: Flags
+    ) -> None:
         limits, horizon = self.limits, self.limits.periods
         period = np.concatenate([own.period[x.case] for own, x in zip(cases, found, strict=True)])
         output = np.concatenate([own.start + x.output for own, x in zip(limits.outputs, found, strict=True)])
         coupling = np.concatenate([x.coupling for x in found])
         direct = Linear.stack([_around(x.direct, own.point[x.case]) for own, x in zip(cases, found, strict=True)])
         planes = direct + readings.excess[period, output]
-        reach = sum_by(planes.row, np.abs(planes.coefficient) * limits.width[period[planes.row], planes.column], len(planes))
+        reach = sum_by(
+            planes.row, np.abs(planes.coefficient) * limits.width[period[planes.row], planes.column], len(planes)
+        )
         size = readings.size[period, output]
         cuts = Cuts(period, output, planes, np.maximum(reach, size))
 
@@ -205,7 +221,10 @@ class Relaxation:
         highest = np.zeros(len(self.growth))
         np.maximum.at(highest, growth[at], share)
         share /= highest[growth[at]]
-        slopes = [_around(x.common, np.tile(own.point, (len(x.common) // max(len(own.period), 1), 1))) for own, x in zip(cases, found, strict=True)]
+        slopes = [
+            _around(x.common, np.tile(own.point, (len(x.common) // max(len(own.period), 1), 1)))
+            for own, x in zip(cases, found, strict=True)
+        ]
         body = (Linear.stack(slopes).take(common) + 1.0) * share - 1.0
         self.severity_period = period[at]
         severity = Cuts(period[at], output[at], body, np.ones(len(at))).rows(self.slots, limits.slots.count)

@@ -41,7 +41,9 @@ class _Stages:
     def __init__(self, search: Search, plain: Floats, duals: Floats | None) -> None:
         self.search, self.plain, self.duals = search, plain, duals
         self.program = search.formulation.program
-        events = {n: event.dynamics for n, event in enumerate(search.formulation.events) if event.dynamics.enforced.any()}
+        events = {
+            n: event.dynamics for n, event in enumerate(search.formulation.events) if event.dynamics.enforced.any()
+        }
         self.limits = Limits(self.program, events)
         self.candidates = Candidates(self.limits)
         self.no_goods: list[tuple[Ints, Floats]] = []
@@ -50,7 +52,9 @@ class _Stages:
         search, limits, candidates = self.search, self.limits, self.candidates
         few_continuous = not limits.crowded.any()
         counts = candidates.combinations
-        listable = few_continuous and counts.max() <= SETTINGS.most_combinations and counts.sum() <= SETTINGS.most_listed
+        listable = (
+            few_continuous and counts.max() <= SETTINGS.most_combinations and counts.sum() <= SETTINGS.most_listed
+        )
         # On a large model, rounding the relaxation gives a first schedule nearly as soon.
         if not search.formulation.is_large or math.isfinite(search.budget.deadline):
             self.start_secure()
@@ -93,7 +97,9 @@ class _Stages:
         rewards = (-wanted / np.where(own, limits.width, 1.0))[own]
         score = Linear.of_terms(1, np.zeros(len(rewards), dtype=np.int64), limits.slots.columns[own], rewards)
         while True:
-            outcome = search.solve(replace(self.program, costs={"security": score}), Request(search.seconds_to_search, _ROUGH_GAP))
+            outcome = search.solve(
+                replace(self.program, costs={"security": score}), Request(search.seconds_to_search, _ROUGH_GAP)
+            )
             if outcome.values is None or not search.lazy.add_broken(outcome.values):
                 break
         if outcome.status == "infeasible":
@@ -142,7 +148,10 @@ class _Stages:
             if outcome.values is None:
                 return
             search.expect(max(search.estimate, outcome.bound))
-            before, key = search.cost, rounded(self.program, outcome.values)[self.program.integer].round().astype(np.int64).tobytes()
+            before, key = (
+                search.cost,
+                rounded(self.program, outcome.values)[self.program.integer].round().astype(np.int64).tobytes(),
+            )
             if key in seen or search.closed():
                 return
             seen.add(key)

@@ -137,7 +137,9 @@ class Separator:
         point, output = np.nonzero(wanted)
         entry = np.cumsum(wanted).reshape(wanted.shape) - 1
         cases = [limits.cases(points, event).take(own[: len(own) * moves[event]]) for event, own in enumerate(rows)]
-        weights = [1.0 * wanted[at[: len(x.period)], own] for at, x, own in zip(rows, cases, limits.outputs, strict=True)]
+        weights = [
+            1.0 * wanted[at[: len(x.period)], own] for at, x, own in zip(rows, cases, limits.outputs, strict=True)
+        ]
         slopes = [Linear.zeros(len(point))]
         for event, found in enumerate(limits.differentiate(cases, weights, self.looseness)):
             at, own = rows[event], limits.outputs[event]
@@ -170,7 +172,9 @@ class Separator:
             return Cuts.none()
         own, only = points.take(point), np.arange(len(limits.events)) == event[:, None]
         movable = limits.shaping[event] & limits.continuous
-        lower = np.where(np.isfinite(limits.lower), limits.lower, np.minimum(limits.upper, 0) - limits.width)[own.period]
+        lower = np.where(np.isfinite(limits.lower), limits.lower, np.minimum(limits.upper, 0) - limits.width)[
+            own.period
+        ]
         width = limits.width[own.period]
 
         def settles(value: Floats, which: Flags) -> Flags:
@@ -190,7 +194,9 @@ class Separator:
         normal = (own.value - far) / np.where(width > 0, width, 1.0) ** 2
         row, slot = np.nonzero(normal)
         excess = np.where(found, (normal * (own.value - far)).sum(axis=1), 1.0)
-        return self._cuts(points, point, limits.drift[event], Linear.of_terms(len(point), row, slot, normal[row, slot]), excess)
+        return self._cuts(
+            points, point, limits.drift[event], Linear.of_terms(len(point), row, slot, normal[row, slot]), excess
+        )
 
 
 def other_branches(limits: Limits, points: Points, verdict: Verdict) -> tuple[Ints, Ints]:
@@ -200,7 +206,11 @@ def other_branches(limits: Limits, points: Points, verdict: Verdict) -> tuple[In
     nearness = readings.excess[:, triggers] / readings.size[:, triggers]
     fired = np.isfinite(readings.fired)
     strayed = np.where(points.branch == SUPPRESSED, nearness > 0, (points.branch == REQUIRED) & ~fired).any(axis=1)
-    free = (points.branch == FREE) & (verdict.cut_events & limits.is_movable)[:, limits.event_of[triggers]] & ~strayed[:, None]
+    free = (
+        (points.branch == FREE)
+        & (verdict.cut_events & limits.is_movable)[:, limits.event_of[triggers]]
+        & ~strayed[:, None]
+    )
     free &= limits.threshold[points.period][:, triggers] > 0
     origins, branches = [points.period[:0]], [points.branch[:0]]
     for event in np.unique(limits.event_of[triggers]):

@@ -55,7 +55,10 @@ class Subproblems:
         prices *= np.repeat(signs, sizes) * (linking & smooth)
 
         columns = limits.slots.columns
-        in_slot = np.isin(np.arange(program.width), columns[limits.slots.gather(program.period + 0.0) == np.arange(limits.periods)[:, None]])
+        in_slot = np.isin(
+            np.arange(program.width),
+            columns[limits.slots.gather(program.period + 0.0) == np.arange(limits.periods)[:, None]],
+        )
         local = np.isin(np.arange(program.width), body.column[~linking[body.row]])
         linked = np.isin(np.arange(program.width), body.column[linking[body.row]])
         # A start-up, say, is decided by the rows that link periods, so its cost stays with those.
@@ -75,12 +78,16 @@ class Subproblems:
         key_period, self.column = np.divmod(keys, max(width, 1))
         self.column_cost = self.costs[self.column] * (program.period[self.column] == key_period)
         self.slot_place = np.full(columns.shape, -1)
-        self.slot_place[period, slot] = np.searchsorted(keys, period * width + columns[period, slot]) - self.column_start[period]
+        self.slot_place[period, slot] = (
+            np.searchsorted(keys, period * width + columns[period, slot]) - self.column_start[period]
+        )
         order = np.flatnonzero(~linking)[np.argsort(row_period[~linking], kind="stable")]
         self.row_start = np.searchsorted(row_period[order], np.arange(limits.periods + 1))
         self.equal, body = equal[order], body.take(order)
         term_period = row_period[order][body.row]
-        self.body = replace(body, column=np.searchsorted(keys, term_period * width + body.column) - self.column_start[term_period])
+        self.body = replace(
+            body, column=np.searchsorted(keys, term_period * width + body.column) - self.column_start[term_period]
+        )
         self.lower, self.upper = program.lower[self.column], program.upper[self.column]
         self.nonzeros = len(body.row) // max(int(limits.happens.any(axis=1).sum()), 1) + 10
 
@@ -89,7 +96,9 @@ class Subproblems:
         size = max(_NONZEROS_AT_ONCE // self.nonzeros, 1)
         places = [np.arange(start, min(start + size, len(periods))) for start in range(0, len(periods), size)]
         parts = [self._solve(periods[own], choices[own], cuts.of(own)) for own in places]
-        return Solved(*(np.concatenate(values) for values in zip(*(vars(part).values() for part in parts), strict=True)))
+        return Solved(
+            *(np.concatenate(values) for values in zip(*(vars(part).values() for part in parts), strict=True))
+        )
 
     def ranges(self, periods: Ints, choices: Floats) -> tuple[Floats, Floats]:
         """The bounds on each slot that a combination implies, as (combination, slot)."""
@@ -115,7 +124,9 @@ class Subproblems:
             own = self.equal[rows] == is_equal
             body = self.body.take(rows[own])
             owners.append(row_owner[own])
-            builder.rows.append(_rows(self.limits, replace(body, column=body.column + first[owners[-1]][body.row]), is_equal))
+            builder.rows.append(
+                _rows(self.limits, replace(body, column=body.column + first[owners[-1]][body.row]), is_equal)
+            )
         return builder.program, slots, owners
 
     def _solve(self, periods: Ints, choices: Floats, cuts: Cuts) -> Solved:
