@@ -30,6 +30,7 @@ _PANELS_AT_ONCE = 32
 _LEAP_EVERY = 16  # panels
 _LEAPS = (2.0**6, 2.0**12)  # times the present length, tried in turn
 _LEAP_ERROR = 30.0  # times the tolerance
+_MOST_SUSPECTS = 2  # most breakpoints are harmless, so a panel that holds more is halved before it is cut
 _QUIET = 1e4  # seconds: a panel this long in which nothing moves is the steady state
 _STILL = 1e-8  # of its size: what moves less over that time is at rest
 _BLOWN_UP = 1e15  # in base units
@@ -107,7 +108,7 @@ class _Collocation:
         self.coefficients = np.vstack([mode.matrix[: self.order], self.arguments])
         self.delays = np.append(np.zeros(self.order), history.delays)
         self.width = len(mode.matrix)
-        self.sizes = np.append(mode.magnitude, np.abs(history.samples[: history.count]).max(axis=(0, 2)))
+        self.sizes = np.append(mode.magnitude, history.sizes())
         self.states = np.zeros(self.order)
         self.time = 0.0
         self.length = _FIRST_PANEL
@@ -131,7 +132,9 @@ class _Collocation:
         if curve.breaks[-1] - curve.breaks[-2] < max(_QUIET, 2 * self.delays.max()):
             return False
         motion = np.ptp(curve.samples[-1, :, : len(self.sizes)], axis=0)
-        return bool((motion <= _STILL * self.sizes + _ROUNDING).all())
+        # Over a very long panel, rounding in the rates adds up.
+        creep = 1e-14 * curve.breaks[-1] * np.abs(self.coefficients[:, : len(self.sizes)]) @ self.sizes
+        return bool((motion <= _STILL * self.sizes + _ROUNDING + creep * (self.delays == 0)).all())
 
     def _step(self, until: float) -> tuple[Floats, bool]:
         """Takes one panel. If that is too rough, it ends where a breakpoint comes back, or else is halved."""
@@ -142,26 +145,29 @@ class _Collocation:
         turn, phase = divmod(self.panels + 1, _LEAP_EVERY)
         if phase == 0:
             leap = self.length * _LEAPS[turn % len(_LEAPS)]
-            if self._attempt(min(leap, until - self.time))[1] <= _LEAP_ERROR:
+            if self._attempt(min(leap, until - self.time))[1].max() <= _LEAP_ERROR:
                 self.length, length, allowed = leap, min(leap, until - self.time), _LEAP_ERROR
             history.drop_last()
         while True:
             history.event.check_deadline()
-            samples, error = self._attempt(length)
-            times, generations = history.arrivals(now, now + length)
-            within = times < now + length - history.rounding(now + length)
+            samples, errors = self._attempt(length)
+            error = errors.max()
             if error <= allowed or length <= 8 * history.rounding(now):
                 break
             history.drop_last()
-            if within.any():
-                length = times[within & (generations == generations[within].min())].min() - now
+            if (cut := self._cut(now, length, errors[self.order :])) is not None:
+                # The fault may lie elsewhere, and a short delay always has a breakpoint to blame.
+                self.length /= 2 if cut < self.length / 2 else 1
+                length = cut
             else:
                 self.length = length = 2.0 ** (np.ceil(np.log2(length)) - 1)
         if not np.isfinite(error):
             raise Fault("has no solution")
         self.time = until if length == until - self.time else self.time + length
-        if at_breakpoint := not within.all():
-            history.mark(self.start + self.time, generations[~within].min())
+        end = now + length
+        generations = history.arrivals(end - 2 * history.rounding(end), end, history.delays)[1]
+        if at_breakpoint := len(generations) > 0:
+            history.mark(self.start + self.time, generations.min())
         if length == self.length:
             # The error grows with the eighth power of the length.
             self.length *= 4 if error < 4.0**-DEGREE else 2 if error < 2.0**-DEGREE * 4 else 1
@@ -170,8 +176,20 @@ class _Collocation:
         self.panels += 1
         return samples, at_breakpoint
 
-    def _attempt(self, length: float) -> tuple[Floats, float]:
-        """A panel's samples, which join the history, and its error as a multiple of the tolerance."""
+    def _cut(self, now: float, length: float, errors: Floats) -> float | None:
+        """The time to the breakpoint that is likely to have made a panel too rough, unless there are many suspects."""
+        history = self.history
+        if errors.max() <= 1:
+            return None
+        times, generations = history.arrivals(now, now + length, history.delays[[errors.argmax()]])
+        within = times < now + length - history.rounding(now + length)
+        if not within.any():
+            return None
+        suspects = times[within & (generations == generations[within].min())]
+        return float(suspects.min() - now) if len(suspects) <= _MOST_SUSPECTS else None
+
+    def _attempt(self, length: float) -> tuple[Floats, Floats]:
+        """A panel's samples, which join the history, and each row's error as a multiple of the tolerance."""
         history, order, rows = self.history, self.order, len(self.delays)
         now = self.start + self.time
         each = np.arange(rows - order)
@@ -195,7 +213,7 @@ class _Collocation:
         samples[:, -1] = 1.0
         history.append(now, length, self.arguments @ samples.T)
         if not scheme or not np.isfinite(samples).all():
-            return samples, np.inf
+            return samples, np.full(rows, np.inf)
 
         largest = np.abs(samples).max(axis=0)
         allowed = _TOLERANCE * np.maximum(self.sizes, largest[:rows]) + _ROUNDING
@@ -208,7 +226,7 @@ class _Collocation:
         if len(which):
             fitted = np.vecdot(weights(2 * (times - now) / length - 1), inputs[which])
             np.maximum.at(errors, order + which, np.abs(fitted - history.delayed(which, times, 0.0)))
-        return samples, float((errors / allowed).max())
+        return samples, errors / allowed
 
     def _scheme(self, length: float) -> _Scheme | None:
         """None if the equations of a panel of this length are singular."""

@@ -27,7 +27,7 @@ class Guards:
         waiting = np.flatnonzero(system.needed & np.isinf(moment.clocks))
         arguments = system.arguments @ mode.signals
         sizes = np.abs(mode.signals)
-        sizes[:, -1] += moment.reach * (event.hinges & (positions == ON))
+        sizes[:, -1] += moment.reach * (event.dead_times | (event.hinges & (positions == ON)))
         gross = system.gross_arguments @ sizes
         parts = [
             (below, ON, arguments[below], gross[below], below),

@@ -38,6 +38,11 @@ class History:
         self.mark(time, 0)
         return self.delayed(np.arange(len(self.delays)), np.full(len(self.delays), time), self.rounding(time))
 
+    def sizes(self) -> Floats:
+        """The greatest size so far of each argument."""
+        sizes: Floats = np.abs(self.samples[: self.count]).max(axis=(0, 2))
+        return sizes
+
     def mark(self, time: float, generation: int) -> None:
         self.breakpoints = np.append(self.breakpoints, time)
         self.generations = np.append(self.generations, generation)
@@ -73,9 +78,9 @@ class History:
         panel = first[which] + offset
         return which, (starts[panel] + starts[panel + 1]) / 2 + self.delays[which]
 
-    def arrivals(self, start: float, end: float) -> tuple[Floats, Ints]:
-        """The times after `start`, and up to `end`, at which a breakpoint comes back, and their generations."""
-        recent = np.searchsorted(self.breakpoints, start - self.delays.max())
-        times = self.breakpoints[recent:, None] + self.delays
+    def arrivals(self, start: float, end: float, delays: Floats) -> tuple[Floats, Ints]:
+        """The times after `start`, and up to `end`, at which a breakpoint comes back after a delay, and their generations."""
+        recent = np.searchsorted(self.breakpoints, start - delays.max())
+        times = self.breakpoints[recent:, None] + delays
         breakpoint_, delay = np.nonzero((times > start + self.rounding(end)) & (times <= end + self.rounding(end)))
         return times[breakpoint_, delay], self.generations[recent:][breakpoint_] + 1

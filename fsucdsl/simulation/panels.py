@@ -20,11 +20,14 @@ _AREA = polynomial.polyint(_TO_POWERS, lbnd=-1)
 _GRID = np.concatenate([[-1.0], 2.0 ** np.arange(-40, -4) - 1, np.linspace(-1.0, 1.0, 33)[1:]])
 _EVEN = np.linspace(-1.0, 1.0, 33)
 _NEWTON_STEPS = 3
+_MANY = 200  # places, from which `polyvander` is quicker than `vander`
 
 
 def weights(places: Floats) -> Floats:
     """What each node contributes to the value at some places."""
-    result: Floats = np.vander(places.ravel(), DEGREE + 1, increasing=True) @ _TO_POWERS
+    flat = places.ravel()
+    powers = np.vander(flat, DEGREE + 1, increasing=True) if len(flat) < _MANY else polynomial.polyvander(flat, DEGREE)
+    result: Floats = powers @ _TO_POWERS
     return result.reshape(*places.shape, DEGREE + 1)
 
 

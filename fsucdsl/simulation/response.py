@@ -29,6 +29,8 @@ _MORE_WITHIN_A_DURATION = 25  # times as many modes and switches, since a limit 
 _REPEATED = 1e-5  # of the way travelled in a lap: states that return this closely are in a limit cycle
 _ROUNDING = 1e-12  # of the longest way in a lap: what a state that stands still may seem to move
 _GROWN = 1e6  # times the way travelled up to the end of the first lap: a longer lap means instability
+_ROUGHNESS = 4.0  # a dead time is fitted to a tolerance, so its guards need this many times the usual slack
+_LEAST_REACH = 1e-3  # in base units: keeps that slack above the floor of the tolerance
 _OVERFLOWING = 1e60
 
 Stretches = Iterator[tuple[Curve, Flags]]
@@ -139,7 +141,11 @@ class _Run:
     def _enter(self) -> tuple[Mode, Guards, Stretches]:
         """Searches, from the present positions, for a mode that agrees with its own guards and lasts a while."""
         moment = self.moment
-        delayed = self.history.resume(moment.time) if self.history else np.zeros(0)
+        delayed = np.zeros(0)
+        if self.history:
+            delayed = self.history.resume(moment.time)
+            moment.reach[self.system.dead_times] = _ROUGHNESS * self.history.sizes()
+            np.maximum(moment.reach, _LEAST_REACH, out=moment.reach)
         queue, tried = deque([moment.positions]), set[bytes]()
         while queue and len(tried) < _MOST_TRIALS + self.allowance:
             self.system.event.check_deadline()
@@ -193,7 +199,7 @@ class _Run:
         moment.armed[guards.signal[guards.rows[:, -1] < 0]] = True
         for curve, broken in stretches:
             self.system.event.check_deadline()
-            # A dead time that jumps may break any guard at once. The next mode is then searched for afresh.
+            # A dead time that jumps may break a guard as a panel starts. That panel belongs to the next mode.
             jumped = bool(self.history) and curve.breaks[-1] == curve.breaks[-2]
             kept = len(curve.samples) - jumped
             if kept:
@@ -205,10 +211,11 @@ class _Run:
                 break
         moment.values[self.states] = self.system.within_stops(states @ curve.samples[-1, -1])
         moment.time = min(moment.time + curve.breaks[-1], stop) if broken.any() else stop
-        if not jumped:
-            moment.clocks[guards.signal[broken & (guards.target == FIRED)]] = moment.time
-            switched = broken & (guards.target != FIRED)
-            moment.positions = _moved(moment.positions, guards.signal[switched], guards.target[switched])
+        switched = broken & (guards.target != FIRED)
+        moment.positions = _moved(moment.positions, guards.signal[switched], guards.target[switched])
+        # After a jump, a trigger is judged only once the elements that it reads have switched.
+        if not (jumped and switched.any()):
+            moment.clocks[guards.signal[broken & ~switched]] = moment.time
 
     def _refuse_cycles(self) -> None:
         """Compares the states with those of the last time that the elements stood as they do now."""

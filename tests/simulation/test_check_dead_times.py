@@ -136,3 +136,13 @@ def test_the_rate_of_an_algebraic_state_behind_a_dead_time():
         smooth: always der(y) <= 9 1/s; jump: always der(z) <= 9 1/s
     """
     assert outcome(body, "var on: binary") == (approx({"smooth": 1.5, "jump": np.inf}, abs=1e-6), "")
+
+
+def test_a_late_force_holds_a_state_at_the_stop_where_it_starts():
+    body = f"state x: 1 = 0 in 0 .. 1; state y: 1 = 0; 3 s * der(y) + y = -1; 1 s * der(x) = delay(y, 0.17 s); {RANGE}"
+    assert outcome(body) == (approx({"top": 0, "end": 0}, abs=1e-9), "")
+
+
+def test_a_fast_lag_behind_a_very_short_delay():
+    body = "state x: 1 = 0; state y: 1 = 0; 1 s * der(x) = 1 - y; 0.01 s * der(y) + y = 2 * deadband({}, 0.1);" + RANGE
+    assert outcome(body.format("delay(x, 1e-8 s)")) == (approx({"top": 0.6, "end": 0.6}, abs=1e-8), "")
