@@ -24,6 +24,10 @@ GOVERNORS = {
         der(p) = clip((droop * on * deadband(df, band) - p) / lag, -rate, rate)
     """,
 }
+LATE = """
+    state valve: MW = 0; lag * der(valve) + valve = droop * on * deadband(delay(df, {}), 0.015 Hz)
+    let p = min(valve, reserve)
+"""
 SIZES = {
     "54 units, 24 periods": {},
     "540 units": {"units": 540},
@@ -48,7 +52,7 @@ def fleet(governor, units=54, periods=24, trips=0):
           var on: binary; var power: MW; var reserve: MW in 0 .. rating
           kinetic_energy += 6 s * rating * on
           during Loss {{
-            {GOVERNORS[governor]}
+            {governor}
             response += p
             covered: always p <= reserve
           }}
@@ -87,18 +91,25 @@ def seconds(events, values):
 
 
 def growth():
-    for governor in GOVERNORS:
+    for name, governor in GOVERNORS.items():
         times = [seconds(*fleet(governor, **size)) for size in SIZES.values()]
         figures = (f"{spent:.3f} (x {spent / times[0]:.1f})" for spent in times)
-        yield {"Governors": governor, **dict(zip(SIZES, figures, strict=True))}
+        yield {"Governors": name, **dict(zip(SIZES, figures, strict=True))}
 
 
 def every_trip():
-    for governor in GOVERNORS:
+    for name, governor in GOVERNORS.items():
         times = {f"{units} units and trips": seconds(*fleet(governor, units, trips=units)) for units in (10, 54)}
-        yield {"Governors": governor, **{name: f"{spent:.2f}" for name, spent in times.items()}}
+        yield {"Governors": name, **{size: f"{spent:.2f}" for size, spent in times.items()}}
+
+
+def dead_times():
+    for name, delay in (("One for all", "0.1 s"), ("Each unit's own", "lag / 40")):
+        spent = seconds(*fleet(LATE.format(delay), periods=1))
+        yield {"Dead time": name, "54 capped governors, one period": f"{spent:.1f}"}
 
 
 if __name__ == "__main__":
     print_table(growth())
     print_table(every_trip())
+    print_table(dead_times())

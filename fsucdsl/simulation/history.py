@@ -79,7 +79,7 @@ class History:
         return which, (starts[panel] + starts[panel + 1]) / 2 + self.delays[which]
 
     def arrivals(self, start: float, end: float, delays: Floats) -> tuple[Floats, Ints]:
-        """The times after `start`, and up to `end`, at which a breakpoint comes back after a delay, and their generations."""
+        """The times after `start`, and up to `end`, at which breakpoints come back, and their generations."""
         recent = np.searchsorted(self.breakpoints, start - delays.max())
         times = self.breakpoints[recent:, None] + delays
         breakpoint_, delay = np.nonzero((times > start + self.rounding(end)) & (times <= end + self.rounding(end)))
