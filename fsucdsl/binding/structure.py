@@ -31,7 +31,7 @@ def well_posed(dynamics: Dynamics) -> Dynamics:
             signals[number] = replace(state, kind="algebraic")
     dynamics = replace(dynamics, signals=tuple(signals))
     dynamics = keeping(dynamics, needed | {0, *dynamics.numbers(*UNKNOWNS, "stop")})
-    return with_stops(dynamics, *_match(dynamics))
+    return with_stops(dynamics, *match_equations(dynamics))
 
 
 def _with_dead_times(dynamics: Dynamics) -> Dynamics:
@@ -107,7 +107,7 @@ def keeping(dynamics: Dynamics, kept: set[int]) -> Dynamics:
     return rewritten(smaller, lambda part: replace(part, signal=renumbered[part.signal]))
 
 
-def _match(dynamics: Dynamics) -> tuple[list[list[int]], dict[int, int]]:
+def match_equations(dynamics: Dynamics) -> tuple[list[list[int]], dict[int, int]]:
     """Pairs each equation with a rate or an algebraic unknown of its own, by augmenting paths.
 
     Gives the unknowns that each equation reads, and each unknown's equation.

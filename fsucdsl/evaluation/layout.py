@@ -8,7 +8,7 @@ from fsucdsl.base.arrays import Flags, Floats, Ints
 from fsucdsl.base.units import tolerance
 from fsucdsl.binding.dynamics import UNKNOWNS, Dynamics, Equation
 from fsucdsl.binding.linear import NO_COLUMN, NO_SIGNAL, Linear
-from fsucdsl.binding.structure import _match
+from fsucdsl.binding.structure import match_equations
 from fsucdsl.evaluation import records
 from fsucdsl.evaluation.blocks import SHARED, blocks_of
 from fsucdsl.evaluation.ordering import eliminate, indices
@@ -82,7 +82,7 @@ def lay_out(dynamics: Dynamics, slots: Slots) -> LaidOut:
     elements, rates = dynamics.numbers(*_KINDS), dynamics.numbers("rate")
     states = [signals[rate].state for rate in rates]
     unknowns = [*elements, *dynamics.numbers(*UNKNOWNS)]
-    paired = {signals[n].state if signals[n].kind == "rate" else n: row for n, row in _match(dynamics)[1].items()}
+    paired = {signals[n].state if signals[n].kind == "rate" else n: row for n, row in match_equations(dynamics)[1].items()}
     fires = [signals[number].trigger for number in elements]
     triggers = {trigger.key(): trigger for trigger in fires if trigger is not None}
     nothing = Linear.zeros(periods)

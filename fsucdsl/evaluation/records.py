@@ -24,9 +24,9 @@ LAST = STAGES - 1
 class Factors(NamedTuple):
     """The pattern of a sparse LU factorisation with its pivots on the diagonal, in order.
 
-    Entry p of the storage is pivot p. The entries below that pivot are `lower_entry[i]`, in the rows `lower_row[i]`, for
-    i from `lower_start[p]` to `lower_start[p + 1]`; those to its right are listed likewise. `updated` has the entry that
-    each pair of the two changes, pivot after pivot.
+    Entry p of the storage is pivot p. The entries below that pivot are `lower_entry[i]`, in the rows `lower_row[i]`,
+    for i from `lower_start[p]` to `lower_start[p + 1]`; those to its right are listed likewise. `updated` has the entry
+    that each pair of the two changes, pivot after pivot.
     """
 
     lower_start: Indices

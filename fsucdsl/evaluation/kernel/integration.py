@@ -118,7 +118,7 @@ def _reset(layout: Layout, tape: Tape, work: Work) -> None:
     for output in range(len(tape.fired)):
         tape.fired[output], tape.fired_step[output] = math.inf, -1
     for element in range(len(work.side)):
-        work.side[element] = 0
+        work.side[element], tape.gain[0, LAST, element] = 0, 0.0
     for measure in range(len(work.statistics)):
         for state in range(len(layout.state)):
             work.statistics[measure, state] = 0.0
@@ -216,7 +216,7 @@ def _turned(layout: Layout, tape: Tape, step: int) -> bool:
 
 @compiled
 def _note_motion(layout: Layout, tape: Tape, work: Work, step: int) -> tuple[float, float]:
-    """Gives the fastest motion, as a share of its state's size in the time so far, and the largest state in tolerances."""
+    """The fastest motion, as a share of its state's size in the time so far, and the largest state in tolerances."""
     motion = largest = 0.0
     statistics = work.statistics
     for state in range(len(layout.state)):

@@ -5,7 +5,7 @@ import math
 from fsucdsl.base.arrays import Floats
 from fsucdsl.evaluation.kernel import compiled
 from fsucdsl.evaluation.kernel.dense_output import cubic, inner_maximum, row_value
-from fsucdsl.evaluation.records import ALWAYS, INITIALLY, Case, Layout, Tape, Work
+from fsucdsl.evaluation.records import ALWAYS, INITIALLY, LAST, STAGES, Case, Layout, Tape, Work
 
 # A step is searched if one of its ends is within this share of the output's range from the highest end.
 _PROMISING = 0.03
@@ -13,6 +13,19 @@ _PROMISING = 0.03
 _CREDIBLE = 2.0
 # A peak at a restart, to within this share, is taken there, so that it moves with the breakpoint.
 _TIE = 1e-7
+
+
+@compiled
+def _is_clipped(layout: Layout, case: Case, tape: Tape, output: int, step: int) -> bool:
+    """Whether an output rests on its own ceiling somewhere in a step. A polynomial would overshoot that kink."""
+    row, ceiling, highest = layout.unknowns + output, case.ceiling[output], -math.inf
+    for point in range(STAGES + 1):
+        own, stage = (step - 1, LAST) if point == STAGES else (step, point)
+        value = 0.0
+        for term in range(layout.row_start[row], layout.row_start[row + 1]):
+            value += case.coefficient[term] * tape.signals[own, stage, layout.term_signal[term]]
+        highest = max(highest, value)
+    return bool(abs(highest - ceiling) <= _TIE * (abs(ceiling) + 1.0))
 
 
 @compiled
@@ -46,6 +59,8 @@ def find_peaks(layout: Layout, case: Case, tape: Tape, work: Work, last: int, un
             for step in range(first + 1, until + 1):
                 if not tape.is_restart[step] and max(ends[step - 1, output], ends[step, output]) >= threshold:
                     row = layout.unknowns + output
+                    if tape.switched[step] and _is_clipped(layout, case, tape, output, step):
+                        continue
                     a, b, c, d, error = cubic(row_start, term_signal, case.coefficient, tape.signals, row, step)
                     x = inner_maximum(b, c, d)
                     inner = a + x * (b + x * (c + x * d))

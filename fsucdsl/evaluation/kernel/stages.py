@@ -97,6 +97,9 @@ def take_step(layout: Layout, factors: Factors, case: Case, tape: Tape, work: Wo
             if not _change_sides(layout, case.coefficient, signals, gain, work, trial < _BOLD_TRIALS):
                 break
             tape.switched[step] = True
+        # A rejected step may have changed the sides already.
+        for element in range(elements):
+            tape.switched[step] |= layout.kind[element] <= STOP and gain[element] != tape.gain[step - 1, LAST, element]
     return True
 
 

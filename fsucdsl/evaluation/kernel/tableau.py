@@ -20,8 +20,8 @@ NODES = np.array([1 / 4, 3 / 4, 11 / 20, 1 / 2, 1])
 COUPLING = _MATRIX / GAMMA
 # The error estimate, as weights on each stage's distance from the step's start.
 ERROR = (_MATRIX[-1] - _EMBEDDED) @ np.linalg.inv(_MATRIX)
-# Dense output of order 3: at the share x of a step, those distances have the weights DENSE @ (x, x^2, x^3). The rows are
-# the order conditions for states, and the fourth also makes it exact for a quadratic input.
+# Dense output of order 3: at the share x of a step, those distances have the weights DENSE @ (x, x^2, x^3). The rows
+# are the order conditions for states, and the fourth also makes it exact for a quadratic input.
 DENSE = np.linalg.solve(
     np.array([NODES, _MATRIX @ NODES, _MATRIX @ _MATRIX @ NODES, NODES**2, _MATRIX @ NODES**2]),
     np.array([[1, 0, 0], [0, 1 / 2, 0], [0, 0, 1 / 6], [0, 1, 0], [0, 0, 1 / 3]]),

@@ -7,7 +7,7 @@ import numpy as np
 from fsucdsl.backends.solver import Outcome
 from fsucdsl.base.arrays import Flags, Floats, Ints
 from fsucdsl.binding.labels import Labels
-from fsucdsl.binding.program import Builder, Program
+from fsucdsl.binding.program import Builder
 from fsucdsl.evaluation.records import SETTLES
 from fsucdsl.solving.cuts.limits import Limits, Points
 from fsucdsl.solving.cuts.pool import MISSED, Cuts, penalty, slot_expressions
@@ -53,9 +53,11 @@ class _Dispatch:
         self.separator = Separator(limits, 1.0, 0.0, cuts)
         self.overshoot = np.zeros(limits.enforced.shape)
         self.retreat = np.zeros(limits.periods)
-        # Cuts would take very many rounds to pin down so many decisions, so they stay as the relaxation left them.
+        # Cuts would take very many rounds to pin down so many decisions, so they stay near where they start.
         crowded = np.isin(np.arange(len(values)), limits.slots.columns[:, limits.crowded])
-        self.held = self.program.fixing(crowded, np.clip(values, self.program.lower, self.program.upper))
+        radius = np.where(crowded, SETTINGS.trust_region * np.abs(values), np.inf)
+        lower, upper = self.program.lower, self.program.upper
+        self.held = self.program.with_bounds(*np.clip([values - radius, values + radius], lower, upper))
         self.duals: Floats | None = None
 
     def run(self) -> Dispatched:

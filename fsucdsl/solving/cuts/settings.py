@@ -32,6 +32,8 @@ class Settings:
     """How often one commitment may fail the check before it is given up."""
     many_continuous: int = 12
     """An event that more continuous decisions shape is dispatched on the relaxation, and is never enumerated."""
+    trust_region: float = 0.005
+    """The cuts of a dispatch may then move each of those decisions by this share of its value."""
     bisections: int = 10
     """Steps from a point that does not settle towards one that does."""
 
