@@ -82,7 +82,9 @@ def lay_out(dynamics: Dynamics, slots: Slots) -> LaidOut:
     elements, rates = dynamics.numbers(*_KINDS), dynamics.numbers("rate")
     states = [signals[rate].state for rate in rates]
     unknowns = [*elements, *dynamics.numbers(*UNKNOWNS)]
-    paired = {signals[n].state if signals[n].kind == "rate" else n: row for n, row in match_equations(dynamics)[1].items()}
+    paired = {
+        signals[n].state if signals[n].kind == "rate" else n: row for n, row in match_equations(dynamics)[1].items()
+    }
     fires = [signals[number].trigger for number in elements]
     triggers = {trigger.key(): trigger for trigger in fires if trigger is not None}
     nothing = Linear.zeros(periods)

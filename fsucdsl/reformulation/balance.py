@@ -18,10 +18,11 @@ def balance_rows(dynamics: Dynamics) -> Iterator[Rows]:
     periods = dynamics.periods
     lasting = [limit for limit in dynamics.limits if limit.when != "initially"]
     lasting.sort(key=lambda limit: limit.when != "finally")
-    signs = np.repeat([limit.sign for limit in lasting], periods)
-    values = Linear.stack([limit.value for limit in lasting]) * signs
-    slack = values.static_part() - Linear.stack([limit.bound for limit in lasting]) * signs
-    active = np.array([limit.active for limit in lasting], dtype=bool).ravel()
+    # A stop's argument is how far its state is beyond the bound, which is never positive either.
+    stops = [dynamics.signals[number].inputs[0] for number in dynamics.numbers("stop")]
+    values = Linear.stack([*((limit.value - limit.bound) * limit.sign for limit in lasting), *stops])
+    slack = values.static_part()
+    active = np.array([*(limit.active for limit in lasting), *[np.ones(periods)] * len(stops)], dtype=bool).ravel()
     for equation in (equation for equation in dynamics.equations if equation.owner < 0):
         for body in (equation.body, -equation.body):
             moving = body.signal_part()

@@ -75,7 +75,7 @@ class _Boundary:
         at_bound, fixed = self._signals(bound, program)
         beyond, _ = self._signals(bound + self._step(bound), program)
         equation = system.dynamics.equations[self.hub]
-        usable &= _determined(equation, fixed)
+        usable &= _reads_only(equation.body, fixed)
         residual = _at(equation.body, at_bound)
         least, greatest = _change(equation, beyond - at_bound, program)
         noise = _NEGLIGIBLE * np.maximum(np.abs(least), np.abs(greatest))
@@ -85,7 +85,7 @@ class _Boundary:
         for level in self._corners(bound, at_bound, beyond) if usable.any() else ():
             at_corner, fixed = self._signals(level, program)
             least, greatest = _change(equation, at_bound - at_corner, program)
-            usable &= ~_determined(equation, fixed) | (np.where(rising, -least, greatest) <= 1e3 * noise)
+            usable &= ~_reads_only(equation.body, fixed) | (np.where(rising, -least, greatest) <= 1e3 * noise)
         return residual * (np.where(rising, -1.0, 1.0) / equation.unit.scale), usable
 
     def _corners(self, bound: Floats, at_bound: Floats, beyond: Floats) -> Floats:
@@ -113,20 +113,23 @@ class _Boundary:
         values, fixed = np.zeros((len(bound), size)), np.ones((len(bound), size), dtype=bool)
         values[:, 0] = 1.0
         for _ in range(len(system.elements) + 2):
-            rows = np.concatenate([cases.matrices[:, constant], output, self._element_rows(values, program)], axis=1)
+            elements = self._element_rows(values, fixed, program)
+            rows = np.concatenate([cases.matrices[:, constant], output, elements], axis=1)
             rows /= np.maximum(np.abs(rows[:, :, free]).max(axis=2, keepdims=True), 1e-300)
             inverse, before = np.linalg.pinv(rows[:, :, free], rtol=1e-11), values.copy()
             values[:, free] = -(inverse @ rows[:, :, :1])[..., 0]
-            if np.allclose(values, before, rtol=1e-12, atol=0.0):
+            was_fixed = fixed.copy()
+            fixed[:, free] = np.abs(np.diagonal(inverse @ rows[:, :, free], axis1=1, axis2=2) - 1) < _NEGLIGIBLE
+            if np.allclose(values, before, rtol=1e-12, atol=0.0) and (fixed == was_fixed).all():
                 break
         size_of = np.abs(values[:, free]).max(axis=1, keepdims=True)
         values[:, free] = np.where(np.abs(values[:, free]) < 1e-13 * size_of, 0.0, values[:, free])
-        fixed[:, free] = np.abs(np.diagonal(inverse @ rows[:, :, free], axis1=1, axis2=2) - 1) < _NEGLIGIBLE
         solved = np.abs(rows @ values[..., None]).max(axis=(1, 2)) <= _NEGLIGIBLE * size_of[:, 0]
         return values, fixed & solved[:, None] & np.isclose(values, before, atol=1e-9).all(axis=1, keepdims=True)
 
-    def _element_rows(self, values: Floats, program: Program) -> Floats:
-        """Each element's equation on its present side. It is empty where decisions or a trigger leave that open."""
+    def _element_rows(self, values: Floats, fixed: Flags, program: Program) -> Floats:
+        """Each element's equation on its present side. It is empty where decisions, a trigger or a signal that is
+        not `fixed` leave that open."""
         system, cases, now = self.system, self.cases, FOREVER if self.steady else 0.0
         rows = np.zeros((len(values), len(system.elements), values.shape[1]))
         for position, number in enumerate(system.elements):
@@ -137,10 +140,12 @@ class _Boundary:
                 else (0.0, 0.0)
             )
             if element.kind in ("hinge", "jump"):
-                on, off = np.asarray(low) > 0, np.asarray(high) <= 0
+                known = _reads_only(element.inputs[0], fixed)
+                on, off = known & (np.asarray(low) > 0), known & (np.asarray(high) <= 0)
             elif element.trigger is not None:
                 on = np.zeros(len(values), dtype=bool)
                 off = (_at(element.trigger, values).range(program.lower, program.upper)[1] < 0) & (not self.steady)
+                off &= _reads_only(element.trigger, fixed)
             else:
                 on, off = cases.end[:, position] <= now, cases.end[:, position] > now
             if element.kind in ("hinge", "gate"):
@@ -152,8 +157,7 @@ class _Boundary:
         return rows
 
 
-def _determined(equation: Equation, fixed: Flags) -> Flags:
-    body = equation.body
+def _reads_only(body: Linear, fixed: Flags) -> Flags:
     determined: Flags = np.bincount(body.row[~fixed[body.row, body.signal]], minlength=len(body)) == 0
     return determined
 

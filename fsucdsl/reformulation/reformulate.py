@@ -7,7 +7,7 @@ import numpy as np
 
 from fsucdsl.base.arrays import Flags
 from fsucdsl.base.deadline import check_time
-from fsucdsl.binding.dynamics import ELEMENTS, Dynamics
+from fsucdsl.binding.dynamics import ELEMENTS, UNKNOWNS, Dynamics
 from fsucdsl.binding.problem import Problem
 from fsucdsl.binding.program import Builder, Program
 from fsucdsl.discretisation.choice import for_known_cases
@@ -98,7 +98,7 @@ def prepare(problem: Problem, needs_splines: bool = True) -> Prepared:
     for event in problem.events:
         check_time()
         needed = (needs_splines and event.enforced.any()) or event.mesh.segments is not None
-        system = system_of(event, program) if needed or room > 0 else None
+        system = system_of(event, program) if needed or (room > 0 and _may_be_small(event)) else None
         room -= len(event.signals)
         systems.append(system if system and (needed or _is_small(system)) else None)
         exact.append(list(exact_rows(system, program)) if system and systems[-1] else [])
@@ -106,6 +106,13 @@ def prepare(problem: Problem, needs_splines: bool = True) -> Prepared:
             builder.add_rows(block.name, block.span, block.labels, block.body, block.sense, declared=block.declared)
     program = with_implied_bounds(builder.program, problem.event_columns)
     return Prepared(problem, program, tuple(systems), tuple(exact), margins)
+
+
+def _may_be_small(event: Dynamics) -> bool:
+    """Reduction can merge elements that only read shared signals, but not those of an instance's own states."""
+    is_own = np.array([signal.owner >= 0 and signal.kind in UNKNOWNS for signal in event.signals])
+    elements = (event.signals[number] for number in event.numbers(*ELEMENTS, *UNDETERMINED))
+    return sum(any(is_own[part.signal].any() for part in element.inputs) for element in elements) <= _MOST_ELEMENTS
 
 
 def _is_small(system: System) -> bool:

@@ -94,7 +94,7 @@ def take_step(layout: Layout, factors: Factors, case: Case, tape: Tape, work: Wo
             for state in range(states):
                 work.stage_states[stage, state] = vector[layout.state[state]]
                 signals[unknowns + state] = vector[layout.state[state]] / diagonal_length
-            if not _change_sides(layout, case.coefficient, signals, gain, work, trial < _BOLD_TRIALS):
+            if not _change_sides(layout, case.coefficient, tape, work, step, stage, trial < _BOLD_TRIALS):
                 break
             tape.switched[step] = True
         # A rejected step may have changed the sides already.
@@ -144,12 +144,23 @@ def _on_side(kind: int, side: int) -> tuple[float, float]:
 
 
 @compiled
-def _change_sides(layout: Layout, coefficient: Floats, signals: Floats, gain: Floats, work: Work, all_: bool) -> bool:
+def _change_sides(
+    layout: Layout, coefficient: Floats, tape: Tape, work: Work, step: int, stage: int, all_: bool
+) -> bool:
     """Moves the elements that are on the wrong side of their breakpoint, and says whether there were any."""
+    signals, gain = tape.signals[step, stage], tape.gain[step, stage]
+    has_earlier_stage = stage > 0 and not tape.is_restart[step]
     changed = False
     for element in range(len(gain)):
         kind, side = layout.kind[element], work.side[element]
         if kind > STOP:
+            continue
+        # A state that reaches its stop rests there for the step. Otherwise it can bounce just short of it for ever.
+        if (
+            kind == STOP
+            and has_earlier_stage
+            and tape.gain[step, stage - 1, element] > tape.gain[step - 1, LAST, element]
+        ):
             continue
         argument = gross = 0.0
         for term in range(layout.row_start[element], layout.row_start[element + 1]):
