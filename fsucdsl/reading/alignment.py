@@ -28,6 +28,7 @@ class Calendar:
 def calendar_of(series: Sequence[Timing], periods: Periods) -> Calendar:
     """With no start stated, period 1 begins at the first time that every dated series has."""
     stamped = [timing for timing in series if timing.timelines and not timing.options.starting]
+    stamped = _without_numbered_of_other_times(stamped)
     dated = [timing for timing in stamped if timing.timelines[0].dated]
     if periods.start:
         return _from_stated(dated, periods.start, periods)
@@ -55,11 +56,26 @@ def calendar_of(series: Sequence[Timing], periods: Periods) -> Calendar:
     return Calendar(starts[0], stamps, tuple(notes))
 
 
+def _without_numbered_of_other_times(stamped: list[Timing]) -> list[Timing]:
+    """A series with both period numbers and timestamps is aligned if it can be. Otherwise its numbers count."""
+    kept = [timing for timing in stamped if not timing.is_dated_and_numbered]
+    for timing in (timing for timing in stamped if timing.is_dated_and_numbered):
+        dated = [other for other in kept if other.timelines[0].dated]
+        alike = all(other.timelines[0].zoned == timing.timelines[0].zoned for other in dated)
+        if not dated or (alike and _common_starts([*dated, timing])):
+            kept.append(timing)
+    return [timing for timing in stamped if timing in kept]
+
+
 def select(timing: Timing, start: Moment | None) -> Selection:
     """The rows of a series for each period. With no `start`, it is read from its own first time on."""
     if not timing.timelines:
         return by_number(timing)
     first = timing.timelines[0]
+    if timing.is_dated_and_numbered and not _is_aligned(timing, start):
+        if start and all(_first(timeline).wall != start.wall for timeline in timing.timelines):
+            timing.note(f"it is read by its period numbers, from {first.shown(first.first)}, but period 1 is {start}")
+        return by_number(timing)
     stated = timing.options.starting or (start and timing.periods.start)
     start = timing.options.starting or start
     if first.may_be_ending:
@@ -86,6 +102,10 @@ def select(timing: Timing, start: Moment | None) -> Selection:
         message = f"{timing.label(row)} is ambiguous: the day or the month may come first"
         raise ModelError(timing.table.fault(row, timing.clock, message, "write dates as 2030-01-31"))
     return selections[0]
+
+
+def _is_aligned(timing: Timing, start: Moment | None) -> bool:
+    return start is not None and timing.timelines[0].zoned == (start.offset is not None) and covers(timing, start)
 
 
 def covers(timing: Timing, start: Moment) -> bool:

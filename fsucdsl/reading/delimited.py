@@ -16,6 +16,7 @@ _SEPARATORS = "\t;,|"
 _DECLARATION = re.compile(r'"?sep=([^\w"])"?[,;\t ]*', re.IGNORECASE)
 # Stands for no separator at all. Decoding has refused every text that holds it.
 _UNSPLIT = "\x1f"
+_WRAPPED = re.compile(r'"(?:[^"]|"")*+"')
 _LONGEST_PREAMBLE = 1000
 
 _Row = tuple[str, ...]
@@ -23,11 +24,24 @@ _Record = tuple[_Row, int, int]
 
 
 def split(source: Source) -> Grid:
+    source = _unwrapped(source)
     declared = _DECLARATION.fullmatch(source.lines[0])
     separator = declared[1] if declared else _separator(source)
     records = list(_records(source, separator, skipped=1 if declared else 0))
     rows, lines, numbers = zip(*records, strict=True) if records else ((), (), ())
     return Grid(source, rows, lines, numbers, separator)
+
+
+def _unwrapped(source: Source) -> Source:
+    """A spreadsheet that expects another separator takes each line for one cell, and saves it in quotes."""
+    lines = [line for line in source.lines if line]
+    if len(lines) < 2 or not all(map(_WRAPPED.fullmatch, lines)):
+        return source
+    inner = Source(source.name, "\n".join(line[1:-1].replace('""', '"') for line in source.lines))
+    rows = _sample(inner, _separator(inner))
+    is_table = len({len(row) for row in rows}) == 1 and len(rows[0]) > 1
+    # A single column of numbers with decimal commas is quoted alike.
+    return inner if is_table and not is_number_like(lines[1][1:-1]) else source
 
 
 def _records(source: Source, separator: str, skipped: int = 0) -> Iterator[_Record]:

@@ -23,6 +23,8 @@ class Grid:
     separator: str = ","
     # Numbers were stored as numbers, so a point in one is a decimal point.
     typed: bool = False
+    # The cells like 1.020 that were stored as text all the same.
+    doubtful_texts: frozenset[str] = frozenset()
 
     def only(self, positions: Sequence[int]) -> "Grid":
         return replace(

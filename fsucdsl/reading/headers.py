@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import lru_cache
 
 from fsucdsl.base.errors import Span
@@ -15,19 +16,20 @@ CURRENCY_SIGNS = {"$": "USD", "€": "EUR", "£": "GBP"}
 TITLE_ROWS = 30
 
 _UNIT_SIGNS = str.maketrans({**CURRENCY_SIGNS, "²": "^2", "³": "^3", "·": "*"})
-_WIDE_BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d\u3010\u3011", "()[][]")
+WIDE_BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d\u3010\u3011", "()[][]")
 _UNIT_WORDS = {"-": "1", "p.u.": "pu", "p.u": "pu"}
+_PREFIXES = {"kilo": "k", "mega": "M", "giga": "G", "к": "k", "м": "M", "г": "G", "千": "k", "兆": "M"}  # noqa: RUF001
+# Power and energy in words, in Russian or Chinese, or marked as electric, thermal or peak.
+OTHER_SPELLINGS = (
+    r"(?i:(kilo|mega|giga)watt(?:s|[- ]?(h)ours?)?|([кмг])вт(?:[·* ]?(ч))?)|([千兆])瓦(时)?"
+    r"|([kMG])W(h)?_?(?:el?|th|p|ac|dc)"
+)
+_OTHER_SPELLING = re.compile(rf"(?<![A-Za-z])(?:{OTHER_SPELLINGS})(?![A-Za-z])")
+# Japanese and Chinese operators count in ten thousands of kilowatts.
+MULTIPLE = r"万|(?:[x\u00d7] ?1[,. ]?000|'000|[Tt]housands?(?: of)?) ?"
+_MULTIPLE = re.compile(rf"^(?:{MULTIPLE})(?=\w)")
 _WORD = re.compile(r"[^\W\d]\w*")
 _NUMBER_LIKE = re.compile(r"[-+\u2212]?[.,]?\d[\d.,]*(?:[eE][-+]?\d+)?")
-_BRACKETED = re.compile(r"\[([^][]+)\]|\(([^()]+)\)")
-_POWER = r"(?:[kKMG]W|[kmg]w|[kKMG]VA|[kmg]va)[hH]?"
-# With no brackets, only what can be nothing but a unit counts. After a number it is part of a name, as in 500 kW.
-_BARE = re.compile(
-    rf"(?<![^\W_])(?<![0-9][ _])(?<![0-9])(?<!per[ _])(?:in[ _])?"
-    rf"(?:(?P<money>(?i:k?(?:USD|EUR|GBP))|[$€£])(?: ?/ ?|[ _]per[ _]|_)(?P<per>{_POWER})"
-    rf"|(?P<unit>{_POWER}(?:/(?:h|min|s|Hz))?|mHz|%"
-    r"|(?:(?<=in[ _])|(?<=/)|(?<=/ )|(?<=, ))(?:Wh?|ms|min|h|s)$))(?![^\W_])"
-)
 
 
 @lru_cache(maxsize=65_536)
@@ -43,7 +45,7 @@ def plain_number(name: str) -> str:
 
 def split_header(written: str) -> tuple[str, str | None]:
     """A header's name and unit. Round brackets count only around a unit, since names hold them too."""
-    header = written.translate(_WIDE_BRACKETS)
+    header = written.translate(WIDE_BRACKETS)
     if header.endswith("]") and (start := header.rfind("[")) > 0:
         return header[:start].strip(), header[start + 1 : -1].strip() or None
     if header.endswith(")"):
@@ -54,37 +56,29 @@ def split_header(written: str) -> tuple[str, str | None]:
     return written, None
 
 
-def inner_unit(header: str) -> tuple[str, str] | None:
-    """The name and the unit of a header like `Load [kW] - site A` or `load_kw`, whose unit `split_header` leaves."""
-    for found in _BRACKETED.finditer(header.translate(_WIDE_BRACKETS)):
-        unit = (found[1] or found[2]).strip()
-        # One letter in round brackets is more often a label, as in "Site (A) load".
-        if unit != "-" and is_unit(unit) and (found[1] or len(unit) > 1 or unit == "%"):
-            return _without(header, found), unit
-    if bare := _BARE.search(header):
-        return _without(header, bare), bare["unit"] or f"{bare['money']}/{bare['per']}"
-    return None
-
-
-def _without(header: str, found: re.Match[str]) -> str:
-    rest = f"{header[: found.start()].rstrip(' _,/')} {header[found.end() :].lstrip(' _')}"
-    return " ".join(re.sub(r"\( *\)", "", rest).split())
-
-
 def is_unit(text: str) -> bool:
-    words = _WORD.findall(_respelled(text))
+    words = _WORD.findall(_respelled(_MULTIPLE.sub("", text)))
     return all(word in unit_names() for word in words) if words else text in ("%", "-")
 
 
 def read_unit(text: str, span: Span) -> Unit:
+    if multiple := _MULTIPLE.match(text):
+        unit = parse_unit(_respelled(text[multiple.end() :]), span)
+        return replace(unit, text=text, scale=unit.scale * (1e4 if multiple[0] == "万" else 1e3))
     return parse_unit(_respelled(text), span)
 
 
 def _respelled(text: str) -> str:
     """A unit as people type it in a table, in the language's spelling."""
     text = _UNIT_WORDS.get(text.lower(), text).translate(_UNIT_SIGNS)
+    text = _OTHER_SPELLING.sub(_as_symbol, text)
     text = re.sub(r" ?([*/^]) ?", r"\1", " ".join(text.split()))
     return _WORD.sub(lambda found: _recased(found[0]), text)
+
+
+def _as_symbol(found: re.Match[str]) -> str:
+    prefix, *hours = filter(None, found.groups())
+    return _PREFIXES.get(prefix.lower(), prefix) + "W" + "h" * len(hours)
 
 
 def _recased(word: str) -> str:

@@ -51,8 +51,11 @@ class Convention:
     with_comma: str = ""
 
 
-def convention(columns: Iterable[Sequence[str]], separator: str, typed: bool) -> Convention:
-    """Takes the decimal mark from the cells that can be read in only one way."""
+def convention(columns: Iterable[Sequence[str]], separator: str, typed: bool, doubtful_text: bool) -> Convention:
+    """Takes the decimal mark from the cells that can be read in only one way.
+
+    `doubtful_text` says that a workbook holds a cell like 1.020 as text, and not as a number.
+    """
     marks: set[str] = set()
     for cells in columns:
         written = {mark for mark in ".," if mark in "".join(cells)}
@@ -62,6 +65,8 @@ def convention(columns: Iterable[Sequence[str]], separator: str, typed: bool) ->
             marks.update(_proven_mark(cell))
     if marks == {"."}:
         return Convention(".", "" if typed or separator == ";" else ".")
+    if "," in marks and doubtful_text:
+        return Convention("", "," if marks == {","} else "")
     if marks == {","}:
         return Convention("." if typed else "" if separator == "," else ",", ",")
     if marks:
@@ -70,24 +75,29 @@ def convention(columns: Iterable[Sequence[str]], separator: str, typed: bool) ->
     return Convention("", ",") if separator == ";" else Convention()
 
 
-def grouped_or_decimal(cells: Sequence[str], typed: bool) -> str | None:
-    """A cell like 1.020 that the column's whole numbers, such as 980, make as likely a thousand as one."""
+def is_doubtful(cell: str) -> bool:
+    """Whether a cell is like 1.020, which is one or a thousand."""
+    found = _QUANTITY.fullmatch(cell.translate(_SIGNS))
+    return bool(found and not found["exponent"] and _EITHER.fullmatch(found["digits"] or ""))
+
+
+def may_be_grouped(cells: Sequence[str], typed: bool) -> bool:
+    """Whether a column's whole numbers, such as 980, make its cells like 1.020 as likely a thousand as one."""
     # Most columns are cleared at a glance: they have no such cell, or another that shows the decimal mark.
     joined = "\n".join(cells)
     if not _EITHER.search(joined) or _PLAIN_DECIMAL.search(joined):
-        return None
+        return False
     distinct = [found for cell in dict.fromkeys(cells) if (found := _QUANTITY.fullmatch(cell.translate(_SIGNS)))]
     digits = {found.string: found["digits"] for found in distinct if found["digits"] and not found["exponent"]}
     marked = {cell: own for cell, own in digits.items() if _EITHER.fullmatch(own)}
     largest = max((int(own) for own in digits.values() if own.isdigit() and len(own) < 10), default=0)
     if not marked or largest >= 1000 or any(map(_proven_mark, digits)):
-        return None
+        return False
     smallest = min(marked, key=lambda cell: float(marked[cell].replace(",", ".")))
     # A program that writes 980 with no decimals would not write the last zero of 1.020.
     padded = any(own.endswith("0") for own in marked.values())
     ratio = largest / float(marked[smallest].replace(",", "."))
-    suspect = ratio > _JUMP_IF_PADDED if padded else ratio > _JUMP and not typed
-    return next(cell for cell in cells if cell.translate(_SIGNS) == smallest) if suspect else None
+    return ratio > _JUMP_IF_PADDED if padded else ratio > _JUMP and not typed
 
 
 def proves_a_mark(columns: Iterable[Sequence[str]]) -> bool:

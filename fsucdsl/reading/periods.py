@@ -19,6 +19,9 @@ from fsucdsl.reading.wall_times import MISSING, commonest, counts_of
 from fsucdsl.reading.zones import DAY, HOUR, duration
 
 _HOW = "number the periods 1, 2, 3, ..., or write timestamps such as 2030-01-31 13:00"
+_MARKET_WORDS = {"settlement", "trading", "quarter", "isp", "ptu", "mtu", "sp"}
+# Times that are further apart than this are snapshots, and say nothing of how long a period lasts.
+_LONGEST_STEP = 4 * HOUR
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,12 +54,16 @@ class Timing:
         """The column that messages about time point at."""
         return self.columns.count or self.columns.stamp or self.columns.numbers or self.table.columns[0]
 
+    @property
+    def _asks_for_times(self) -> bool:
+        return bool(self.periods.start or self.options.starting or self.options.averaged or self.options.held)
+
     @cached_property
     def timelines(self) -> list[Timeline]:
         """The ways to read its timestamps. There is none if rows are paired with periods by number or by order."""
         columns, options = self.columns, self.options
         reader = TimelineReader(self.table, columns, self.owners, self.filled, self.periods, options, self.notes)
-        by_time = bool(self.periods.start or options.starting or options.averaged or options.held)
+        by_time = self._asks_for_times
         numbered = columns.numbers is not None and self._has_distinct_numbers()
         # One date beside period numbers says nothing about them.
         idle = numbered and columns.stamp and not columns.count and len(set(columns.stamp.cells)) == 1
@@ -67,14 +74,18 @@ class Timing:
             leads = self._numbers_lead if numbered else self._order_leads
             if timelines and (by_time or not any(map(leads, timelines))):
                 return self._checked_for_dates(timelines, columns.stamp)
+            if numbered and (agreeing := list(filter(self._agrees_with_numbers, timelines))):
+                return agreeing
             self.notes.clear()
+            if numbered and timelines and not (columns.count or any(map(self._agrees_with_coarse_times, timelines))):
+                self.note(f"it is read by its period numbers, and not by the times under {shown(columns.stamp.header)}")
             if not numbered:
                 self.note("its rows give only their day or their hour, so they are read in order, one for each period")
-        elif columns.numbers and counts_hours(columns.numbers) and self._hours_are_times(columns.numbers, by_time):
+        elif columns.numbers and (length := self._length_of_numbered(columns.numbers)):
             numbers = counts_of(columns.numbers)
             rows = np.flatnonzero(numbers != MISSING)
-            begins = (numbers[rows] - (not (numbers == 0).any())) * HOUR
-            return [Timeline(rows, begins, begins + HOUR, np.zeros_like(rows), rows, dated=False)]
+            begins = (numbers[rows] - (not (numbers == 0).any())) * length
+            return [Timeline(rows, begins, begins + length, np.zeros_like(rows), rows, dated=False)]
         if replace(options, filters=()) != SeriesOptions() and len(self.table):
             message = f"{self.table.name} has no timestamps, so nothing tells the times of its rows"
             raise error(self.asked_at, message, "add a column of timestamps, or remove the words about time")
@@ -90,19 +101,46 @@ class Timing:
         # Under the usual headers, a 0 is more likely a mistake about how periods count.
         return numbers - (column.key in PERIOD_KEYS or not (numbers == 0).any())
 
+    @cached_property
+    def is_dated_and_numbered(self) -> bool:
+        """Whether period numbers can place the rows, should the timestamps beside them be of another day."""
+        numbers = self.columns.numbers
+        if numbers is None or counts_hours(numbers) or self.columns.count or self._asks_for_times or not self.timelines:
+            return False
+        return all(map(self._agrees_with_numbers, self.timelines))
+
     def _has_distinct_numbers(self) -> bool:
         pairs = (self.positions * len(self.labels) + self.owners)[self.positions >= 0]
         return len(np.unique(pairs)) == len(pairs) and 0 in self.positions
 
     def _numbers_lead(self, timeline: Timeline) -> bool:
-        """Period numbers say outright where a row belongs, unless the times beside them show another period."""
+        """Period numbers say outright where a row belongs, unless the times beside them run at another pace."""
         count = self.columns.count
         if self._agrees_with_coarse_times(timeline):
             return True
         if self.columns.numbers and counts_hours(self.columns.numbers):
             return False
         exact = count is not None and not counts_hours(count) and self.positions.max() + 1 == self.periods.count
-        return exact or commonest(timeline.ends - timeline.begins) == self.periods.length
+        step = commonest(timeline.ends - timeline.begins)
+        distinct = len(np.unique(timeline.begins)) == len(np.unique(self.positions[timeline.rows]))
+        return exact or step == self.periods.length or (distinct and step > max(self.periods.length, _LONGEST_STEP))
+
+    def _agrees_with_numbers(self, timeline: Timeline) -> bool:
+        """Whether every row's timestamp is as many periods after the first as its number says."""
+        length = self.periods.length
+        # Numbers within a date tell their own length only if they fill the day.
+        assumed = self.columns.count is not None and timeline.last - timeline.first != DAY
+        if assumed or not timeline.dated or timeline.may_be_ending or len(timeline.rows) < len(self.table):
+            return False
+        in_step = timeline.begins - timeline.first == self.positions * length
+        return bool(in_step.all() and (timeline.ends - timeline.begins == length).all())
+
+    def _length_of_numbered(self, column: Column) -> int | None:
+        """How long each numbered row of a day lasts, if the header tells."""
+        if counts_hours(column):
+            return HOUR if self._hours_are_times(column, self._asks_for_times) else None
+        words, highest = words_of(column), int(self.positions.max(initial=-1)) + 1
+        return DAY // highest if words & _MARKET_WORDS and highest in (48, 96, 288) else None
 
     def _order_leads(self, timeline: Timeline) -> bool:
         return self.columns.numbers is None and len(self.labels) == 1 and self._agrees_with_coarse_times(timeline)

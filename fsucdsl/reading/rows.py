@@ -2,12 +2,22 @@
 
 import math
 from contextlib import suppress
+from dataclasses import replace
 
 from fsucdsl.base.errors import Diagnostic, error
 from fsucdsl.reading.grid import MOST_FAULTS, Grid, shown
 from fsucdsl.reading.headers import fold
 
 _TOTALS = ("total", "totals", "sum", "grand_total")
+
+
+def without_row_numbers(grid: Grid) -> Grid:
+    """pandas and R number the rows in a first column with no header. That says no more than their order does."""
+    if len(grid.rows) < 2 or grid.rows[0][0] or grid.rows[1][0] not in ("0", "1"):
+        return grid
+    if any(row[0] != str(number) for number, row in enumerate(grid.rows[1:], int(grid.rows[1][0]))):
+        return grid
+    return replace(grid, rows=[("", *row[1:]) for row in grid.rows])
 
 
 def ragged_rows(grid: Grid, header_row: int, headers: list[str]) -> dict[int, Diagnostic]:

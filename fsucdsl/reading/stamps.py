@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from datetime import date, tzinfo
 from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -24,14 +25,40 @@ _CLOCK = re.compile(
 _WHOLE_HOUR = re.compile(
     r"(?:^|(?<= ))([0-9]{1,2})(?= ?[AP]M$)|(?<=[0-9]{4}-[0-9]{2}-[0-9]{2}[T ])([0-9]{2})(?=Z?$)", re.I
 )
-_COMPACT = re.compile(r"([0-9]{8})[T:_ ]([0-9]{2})([0-9]{2})([0-9]{2})?(Z?)")
-_POINT_IN_CLOCK = re.compile(r"(?<=[./-][0-9]{4})( [0-9]{1,2})\.(?=[0-5][0-9]\b)")
+_USUAL = re.compile(r"(?:[0-9./-]+[ T][0-9:]{5,8}(?: - )?){1,2}")
+# Rarer spellings, each with its translation into a date, a space and a time with colons.
+_RESPELLINGS = tuple(
+    (re.compile(pattern), replacement)
+    for pattern, replacement in (
+        # 20300131T1300+0100, 2030-01-31 1300
+        (r"^([0-9]{8}|[0-9]{4}-[0-9]{2}-[0-9]{2})[T:_ ]([0-9]{2})([0-9]{2})(?=(?:[0-9]{2})?(?:$|[-+Z]))", r"\1 \2:\3"),
+        (r"(?<= [0-9]{2}:[0-9]{2})(?=[0-9]{2}(?:$|[-+Z]))", ":"),
+        # 2030-01-31_13-00-00
+        (r"^([0-9]{4}-[0-9]{2}-[0-9]{2})[-_T]([0-9]{2})[-_]([0-5][0-9])(?:[-_]00)?$", r"\1 \2:\3"),
+        # 31.01.2030 13.00, 31-JAN-30 01.00.00 PM
+        (r"([./-][0-9]{2}(?:[0-9]{2})? [0-9]{1,2})\.([0-5][0-9])\.([0-5][0-9])\b", r"\1:\2:\3"),
+        (r"([./-][0-9]{2}(?:[0-9]{2})? [0-9]{1,2})\.(?=[0-5][0-9]\b)", r"\1:"),
+        # 31JAN2030:13:00:00
+        (r"^([0-9]{2}/?[A-Za-z]{3}/?[0-9]{2,4}):", r"\1 "),
+        # Thu Jan 31 13:00:00 CET 2030
+        (r"^(?:\w{3} )?([A-Za-z]{3} [0-9]{1,2}) ([0-9:]{8}(?: \S+)?) ([0-9]{4})$", r"\1 \3 \2"),
+        # Chinese, Japanese and Korean words for hour, minute, morning and afternoon.
+        (r"([0-9]{1,2})[時时点시] ?([0-9]{2})[分분](?:00[秒초])?", r" \1:\2"),
+        (r"([0-9]{1,2})[時时点시]$", r" \1:00"),
+        (r"(?:上午|午前|오전) *([0-9:]+)$", r"\1 AM"),
+        (r"(?:下午|午後|오후) *([0-9:]+)$", r"\1 PM"),
+        # A zone's name says no more than the offset before it.
+        (r"([-+][0-9]{2}:?[0-9]{2})(?:\[[\w/+-]+\]| [A-Z]{3,4})$", r"\1"),
+    )
+)
 _BETWEEN = re.compile(r" (?:-|to|bis) | ?[\u2013\u2014~] ?|(?<=:[0-9]{2})/|(?<=Z)/")
 _HOURS = re.compile(r"(?:(.+) )?([0-9]{1,2}) ?[-\u2013] ?([0-9]{1,2})")
 _LOOKS_LIKE_TIME = re.compile(
     r"(?<![0-9:])[0-9]{1,2}[:h][0-5][0-9](?![0-9])|^[0-9]{1,2} ?[AP]M$"
     r"|^[0-9]{4}([-/.])[01]?[0-9]\1[0-3]?[0-9](?![0-9])|^[0-3]?[0-9]([-/.])[0-3]?[0-9]\2(?:[0-9]{2}){1,2}(?![0-9])"
 )
+_CLOCK_WITH_POINT = re.compile(r"(?:[01]?[0-9]|2[0-4])\.[0-5][05]")
+_HAS_SECONDS = re.compile(r"[0-9]:[0-5][0-9]:[0-5][0-9]")
 _TOKEN = re.compile(r"[0-9]+|[^\W\d_]+")
 _FILLERS = {"年", "月", "日", "년", "월", "일", "st", "nd", "rd", "th", "de", "of", "t"}
 # How the months begin in English, German, French, Spanish, Italian, Portuguese and Dutch.
@@ -62,9 +89,28 @@ def looks_like_time(cell: str) -> bool:
     if len(cell) > _LONGEST_STAMP or cell.replace(".", "", 1).isdigit() or not any(map(str.isdigit, cell)):
         return False
     stamp, end = interval(cell)
-    if end is not None or stamp.clock is not None or _LOOKS_LIKE_TIME.match(cell):
+    if end is not None or stamp.clock is not None or _LOOKS_LIKE_TIME.match(cell) or _HAS_SECONDS.search(cell):
         return True
-    return any(day_number(stamp.date, order) is not None for order in ORDERS)
+    return is_date(stamp.date)
+
+
+def are_clocks_with_points(sample: Sequence[str], named_as_time: bool) -> bool:
+    """0.30, 0.45, 1.00 advance evenly as times but not as numbers, and a number is seldom written like 00.30."""
+    if not all(map(_CLOCK_WITH_POINT.fullmatch, sample)):
+        return False
+    times = [tuple(map(int, cell.split("."))) for cell in dict.fromkeys(sample)]
+    as_clock, as_number = (
+        {(later[0] - earlier[0]) % 24 * size + later[1] - earlier[1] for earlier, later in pairwise(times)}
+        for size in (60, 100)
+    )
+    padded = any(re.match("0[0-9]", cell) for cell in sample)
+    # A few numbers may advance like a clock by chance.
+    steady = len(as_clock) == 1 and (named_as_time or len(times) > 3)
+    return (padded and named_as_time) or (steady and (padded or len(as_number) > 1))
+
+
+def is_date(text: str) -> bool:
+    return any(day_number(text, order) is not None for order in ORDERS)
 
 
 @lru_cache(maxsize=4)
@@ -83,9 +129,8 @@ def intervals(cells: tuple[str, ...]) -> list[Interval]:
 
 def interval(cell: str) -> Interval:
     cell = " ".join(cell[: _LONGEST_STAMP + 1].split())
-    if compact := _COMPACT.fullmatch(cell):
-        cell = f"{compact[1]} {compact[2]}:{compact[3]}:{compact[4] or '00'}{compact[5]}"
-    cell = _POINT_IN_CLOCK.sub(r"\1:", cell)
+    for pattern, replacement in () if _USUAL.fullmatch(cell) and ":" in cell else _RESPELLINGS:
+        cell = pattern.sub(replacement, cell)
     if len(parts := _BETWEEN.split(cell)) == 2:
         first, second = map(_stamp, parts)
         if first.clock is not None and second.clock is not None:
@@ -135,7 +180,8 @@ def from_numbers(cells: Sequence[str]) -> list[str] | None:
     """Timestamps that are stored as numbers, written out; or None if the first cell is no such number."""
     forms = (
         (r"(?:19|20)[0-9]{2}[01][0-9][0-3][0-9](?:[0-9]{2}){0,3}", _from_digits),
-        (r"1[0-9]{9}(?:000)?", lambda cell: str(Moment(int(cell[:10]) * SECOND, 0))),
+        (r"1[0-9]{9}(?:000){0,3}(?:\.0+)?", lambda cell: str(Moment(int(cell[:10]) * SECOND, 0))),
+        (r"/Date\(1[0-9]{9}000\)/", lambda cell: str(Moment(int(cell[6:16]) * SECOND, 0))),
         (r"[2-7][0-9]{4}(?:[.,][0-9]+)?", _from_serial),
     )
     first = next(filter(None, cells), "")

@@ -11,22 +11,23 @@ import numpy as np
 from fsucdsl.base import limits
 from fsucdsl.base.arrays import Floats, Ints
 from fsucdsl.base.errors import Diagnostic, Faults, ModelError, Source, Span, error
-from fsucdsl.base.units import SECOND, Unit
+from fsucdsl.base.units import Unit
 from fsucdsl.reading import delimited, numerals, remarks, sheets
 from fsucdsl.reading.grid import MOST_FAULTS, Grid, grid_of, shown
 from fsucdsl.reading.headers import (
     CURRENCY_SIGNS,
     PERIOD_KEYS,
+    TITLE_ROWS,
     find_header,
     fold,
-    inner_unit,
     is_unit,
     names_rows,
     read_unit,
     split_header,
 )
-from fsucdsl.reading.rows import ragged_rows, refuse_total_row
-from fsucdsl.reading.stamps import looks_like_time
+from fsucdsl.reading.inner_units import inner_unit, unit_within
+from fsucdsl.reading.rows import ragged_rows, refuse_total_row, without_row_numbers
+from fsucdsl.reading.stamps import are_clocks_with_points, looks_like_time
 from fsucdsl.reading.text import as_source, decoded, read_bytes
 
 __all__ = ["Column", "Table", "fold", "read_table", "table_from_data"]
@@ -134,12 +135,14 @@ class Table:
         `hourly` says that each row covers an hour, so that a header may give its energy in place of its power.
         """
         if column.inner and not column.unit:
-            column = replace(column, unit=self._inner_unit(column, column.inner[1], unit, hourly))
-        if (cell := numerals.grouped_or_decimal(column.cells, self.grid.typed)) and not self._has_plain_decimals:
-            doubt = numerals.ambiguous(re.sub(r"[^0-9.,]", "", cell))
-            raise ModelError(
-                self.fault(column.cells.index(cell), column, f"{shown(cell)} {doubt.message}", doubt.remedy)
-            )
+            stated = unit_within(column.header, column.inner[1], unit, hourly, self.span(None, column))
+            column = replace(column, unit=stated)
+        typed = self.grid.typed and self.grid.doubtful_texts.isdisjoint(column.cells)
+        if numerals.may_be_grouped(column.cells, typed) and not self._has_plain_decimals:
+            for row in range(len(self)) if rows is None else rows.tolist():
+                if numerals.is_doubtful(cell := column.cells[row]):
+                    doubt = numerals.ambiguous(re.sub(r"[^0-9.,]", "", cell))
+                    raise ModelError(self.fault(row, column, f"{shown(cell)} {doubt.message}", doubt.remedy))
         return self.numbers(column, unit, rows)
 
     def flags(self, column: Column) -> Floats:
@@ -157,33 +160,19 @@ class Table:
         return {column.key: column for column in self.columns}
 
     @cached_property
+    def _numeric(self) -> list[Sequence[str]]:
+        """A name such as 1.1 and a time such as 00.15 say nothing about how numbers are written."""
+        columns = (column.cells for column in self.columns if column.key != "name")
+        return [cells for cells in columns if not are_clocks_with_points(cells[:TITLE_ROWS], named_as_time=True)]
+
+    @cached_property
     def _convention(self) -> numerals.Convention:
-        # A name such as 1.1 says nothing about how numbers are written.
-        values = (column.cells for column in self.columns if column.key != "name")
-        return numerals.convention(values, self.grid.separator, self.grid.typed)
+        doubtful = any(not self.grid.doubtful_texts.isdisjoint(cells) for cells in self._numeric)
+        return numerals.convention(self._numeric, self.grid.separator, self.grid.typed, doubtful)
 
     @cached_property
     def _has_plain_decimals(self) -> bool:
-        return numerals.proves_a_mark(column.cells for column in self.columns if column.key != "name")
-
-    def _inner_unit(self, column: Column, text: str, unit: Unit, hourly: bool) -> str | None:
-        """The unit that holds, or None if what looked like one leaves the numbers as they are."""
-        place = self.span(None, column)
-        try:
-            own = read_unit(text, place)
-            in_any_money = (
-                re.sub("|".join(CURRENCY_SIGNS.values()), money, own.text) for money in CURRENCY_SIGNS.values()
-            )
-            alike = [read_unit(spelling, place) for spelling in in_any_money]
-        except ModelError:
-            return None
-        if own.dimension == unit.dimension:
-            return text
-        if own.dimension / SECOND.dimension == unit.dimension:
-            return f"{own.text}/h" if hourly else text
-        if fitting := next((other for other in alike if other.dimension == unit.dimension), None):
-            return fitting.text
-        return text if f"[{text}]" in column.header and len(text) > 1 else None
+        return numerals.proves_a_mark(self._numeric)
 
     def _header_unit(self, column: Column, unit: Unit) -> Unit:
         if column.unit is None:
@@ -242,6 +231,7 @@ def read_table(path: Path, asked_at: Span, sheet: str | None = None, encoding: s
         grid, notes = read_workbook(content, str(path), sheet, asked_at)
     else:
         grid, notes = _read_text(content, str(path), sheet, encoding, asked_at)
+    grid = without_row_numbers(grid)
     skipped = remarks.long_preamble(grid.rows)
     header_row = skipped + find_header(grid.rows[skipped:]) if grid.rows else 0
     grid, on_comments = remarks.without_comment_rows(grid, header_row)

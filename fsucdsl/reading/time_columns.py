@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import accumulate, islice, pairwise
+from itertools import accumulate, chain, islice, pairwise
 from weakref import WeakKeyDictionary
 
 from fsucdsl.reading import stamps
@@ -14,15 +14,18 @@ from fsucdsl.reading.zones import DAY, HOUR, MINUTE, SECOND, zones_in_header
 # An hour may be written HE07, and the one that comes twice 2*, 02X, 3A or 3B.
 _COUNT = re.compile(r"(?:HE? ?)?(\d{1,9})(?:[.,]0{1,2})? ?[*XAB]?", re.IGNORECASE)
 _DIGITS_OF_CLOCK = re.compile(r"^([01][0-9]|2[0-4])([0-5][05])$")
+_WORDED_HOUR = re.compile(r"(?:HE?|Hour|Hr|Stunde) ?([0-9]{1,2})|([0-9]{1,2}) ?(?:h|Uhr)", re.IGNORECASE)
+_DATE_AND_HOUR = re.compile(r"(.+) ((?:HE? ?)?[0-9]{1,2})", re.IGNORECASE)
 _EXPONENT = re.compile(r"[0-9](?:\.[0-9]+)?[eE]\+?0?[0-8]")
 
 # In hours.
 LONGEST_DAY = 25
 # How many of a column's first cells tell what it holds.
 _SAMPLE = 30
-_HOUR_WORDS = {"hour", "hours", "hr", "he", "hb", "stunde", "heure", "hora", "ora", "uur", "godzina"}
+_HOUR_WORDS = {"hour", "hours", "hr", "he", "hb", "stunde", "heure", "hora", "ora", "uur", "godzina", "godz"}
 _PART_WORDS = {"period", "periode", "periodo", "interval", "sp", "slot", "block", "quarter", "isp", "ptu", "mtu"}
-_TIME_WORDS = {*PERIOD_KEYS, "day", "zeit", "datum", "fecha", "epoch", "unix", "utc", "minute", "minutes", "elapsed"}
+_TIME_WORDS = {*PERIOD_KEYS, "day", "zeit", "uhrzeit", "datum", "fecha", "epoch", "unix", "utc", "minute", "minutes"}
+_TIME_WORDS |= {"elapsed"}
 _END_WORDS = {"end", "ending", "ended", "he", "ende", "bis", "fin", "to", "until"}
 _START_WORDS = {"start", "starting", "begin", "beginning", "hb", "from", "von", "anfang"}
 # Columns with these words say when a row was made, not when it holds.
@@ -32,6 +35,13 @@ _QUALIFIERS = {"settlement", "delivery", "trading", "trade", "operating", "oper"
 _GLUED = re.compile("settlement|delivery|trading|interval|period|hour|date|time|day|ending|end|beginning|start|utc")
 _ALL_GLUED = re.compile(f"(?:{_GLUED.pattern})++")
 _NEVER_TIME = ("name", "value", "sample")
+_CALENDARS = (
+    ("year", "month", "day"),
+    ("year", "mo", "dy"),
+    ("jahr", "monat", "tag"),
+    ("année", "mois", "jour"),
+    ("año", "mes", "día"),
+)
 _REPEAT_FLAGS = ("dstflag", "dst_flag", "repeatedhourflag", "repeated_hour_flag")
 _ELAPSED_UNITS = {"h": HOUR, "min": MINUTE, "s": SECOND}
 
@@ -104,20 +114,41 @@ def _among(columns: Sequence[Column]) -> TimeColumns:
     counters = [column for column in columns if column.position not in taken and _holds_counts(column)]
     named = [column for column in counters if _is_named(column, _HOUR_WORDS | _PART_WORDS)]
     keyed = [column for key in PERIOD_KEYS for column in columns if column.key == key]
-    calendar = [column for column in counters if column.key in ("year", "month", "day", "minute") and timed]
+    calendar = [column for column in counters if column.key in ("minute", *chain(*_CALENDARS)) and timed]
     flag = next((column for column in columns if column.key in _REPEAT_FLAGS), None)
     found = _stamps_among(timed, named, counters)
     numbers = next((column for column in keyed[:1] if column.position not in taken), found.numbers)
+    if found.stamp is None and (clock := _from_hour_and_minute(named, counters)):
+        found = TimeColumns(stamp=clock)
+        numbers = None if numbers in named else numbers
+        calendar += [column for column in counters if column.key == "minute"]
     if numbers is None and found.stamp is None:
         numbers = next((column for column in keyed if column.position not in taken), next(iter(keyed), None))
-        hours = next(filter(None, map(_as_times_of_day, named)), None)
-        if numbers is None and hours:
-            found = TimeColumns(stamp=hours)
-        elif numbers is None:
-            numbers = next(filter(_counts_through, named), None)
+        if numbers is None:
+            found = TimeColumns(stamp=next(_last_resorts(columns, named, timed), None))
+            numbers = None if found.stamp else next(filter(_numbers_periods, named), None)
     used = (*timed, *keyed, *calendar, *(named if found.stamp else ()), numbers, found.count, found.part, flag)
+    used += (found.stamp,)
     every = {column.position: column for column in used if column}
     return replace(found, every=tuple(every.values()), numbers=numbers, repeat_flag=flag)
+
+
+def _last_resorts(columns: Sequence[Column], named: list[Column], timed: list[Column]) -> Iterator[Column]:
+    """What tells the time only if nothing else does."""
+    yield from filter(None, map(_as_times_of_day, named))
+    yield from filter(None, map(_from_worded_hours, columns))
+    # When a row was made is when it holds, if rows are made like clockwork.
+    for column in timed:
+        clocks = [stamp.clock or 0 for stamp, _ in map(stamps.interval, dict.fromkeys(_sample(column)))]
+        steps = {(later - earlier) % DAY for earlier, later in pairwise(clocks)}
+        if len(clocks) > 2 and len(steps) == 1 and steps != {0}:
+            yield column
+
+
+def _numbers_periods(column: Column) -> bool:
+    """Several rows may belong to one block, such as the peak hours."""
+    groups_rows = words_of(column) & {"block", "slot"} and len(set(column.cells)) < len(column.cells)
+    return _counts_through(column) and not groups_rows
 
 
 def _stamps_among(timed: list[Column], named: list[Column], counters: list[Column]) -> TimeColumns:
@@ -133,6 +164,8 @@ def _stamps_among(timed: list[Column], named: list[Column], counters: list[Colum
     if not dates:
         return TimeColumns()
     date = dates[0]
+    if all(map(_has_hour, _sample(date))):
+        return _split_at_hour(date)
     restarting = (column for column in counters if _restarts_daily(column, date))
     count = min(named, key=lambda column: not counts_hours(column), default=None) or next(restarting, None)
     # One date under any other header may be when the table was made.
@@ -145,6 +178,19 @@ def _stamps_among(timed: list[Column], named: list[Column], counters: list[Colum
     parts = (column for column in counters if column.key == "minute" or (column in named and column is not count))
     part = next((column for column in parts if counts_hours(count) and _divides_hours(column, count)), None)
     return TimeColumns(stamp=date, count=count, part=part)
+
+
+def _has_hour(cell: str) -> bool:
+    return (found := _DATE_AND_HOUR.fullmatch(cell)) is not None and stamps.is_date(found[1])
+
+
+def _split_at_hour(column: Column) -> TimeColumns:
+    """Cells like `2030-01-31 HE14` are a date and a numbered hour."""
+    parts = [found.groups() if (found := _DATE_AND_HOUR.fullmatch(cell)) else (cell, "") for cell in column.cells]
+    dates, hours = zip(*parts, strict=True)
+    in_hours = all((count_in(hour) or 0) <= LONGEST_DAY for hour in set(hours))
+    count = replace(column, cells=hours, unit="h" if in_hours else None)
+    return TimeColumns(stamp=replace(column, cells=dates), count=count)
 
 
 def _rank(column: Column) -> tuple[bool, int, bool, bool]:
@@ -199,6 +245,8 @@ def _as_stamps(column: Column) -> Column | None:
         return replace(column, cells=tuple(stamps.from_numbers(column.cells) or ()))
     if all(map(_DIGITS_OF_CLOCK.fullmatch, sample)) and any(cell[0] == "0" for cell in sample):
         return replace(column, cells=tuple(_DIGITS_OF_CLOCK.sub(r"\1:\2", cell) for cell in column.cells))
+    if stamps.are_clocks_with_points(sample, named):
+        return replace(column, cells=tuple(cell.replace(".", ":") for cell in column.cells))
     return _from_elapsed(column) if named else None
 
 
@@ -242,9 +290,26 @@ def _from_elapsed(column: Column) -> Column | None:
 
 def _from_calendar(columns: Sequence[Column]) -> Iterator[Column]:
     by_key = {column.key: column for column in columns}
-    if by_key.keys() >= {"year", "month", "day"}:
-        dates = zip(*(by_key[key].cells for key in ("year", "month", "day")), strict=True)
-        yield replace(by_key["day"], cells=tuple(map("-".join, dates)))
+    for keys in (keys for keys in _CALENDARS if by_key.keys() >= set(keys)):
+        dates = zip(*(by_key[key].cells for key in keys), strict=True)
+        yield replace(by_key[keys[-1]], cells=tuple(map("-".join, dates)), header="day")
+
+
+def _from_hour_and_minute(named: list[Column], counters: list[Column]) -> Column | None:
+    hours = next(filter(counts_hours, named), None)
+    minutes = next((column for column in counters if column.key == "minute" and _varies(column)), None)
+    if hours is None or minutes is None or min(_counts(hours)) > 0:
+        return None
+    return replace(hours, cells=tuple(map("{}:{:0>2}".format, hours.cells, minutes.cells)))
+
+
+def _from_worded_hours(column: Column) -> Column | None:
+    """Cells like `Hour 7` or `7 h`, under any header."""
+    if not all(map(_WORDED_HOUR.fullmatch, _sample(column))):
+        return None
+    numbers = (found[1] or found[2] if (found := _WORDED_HOUR.fullmatch(cell)) else cell for cell in column.cells)
+    hours = replace(column, cells=tuple(numbers), unit="h")
+    return _as_times_of_day(hours) if len(_counts(hours)) > 2 and _counts_through(hours) else None
 
 
 def _shape(column: Column) -> str:
@@ -279,6 +344,9 @@ def _as_times_of_day(column: Column) -> Column | None:
         return None
     first = int(counts[0] > 0 and (stamped_at(column) != "start" or counts[-1] == 24))
     step = min(later - earlier for earlier, later in pairwise(counts))
+    # Other numbers of hours, such as durations, follow no pattern.
+    if (step > 1 and len(counts) < 3) or 2 * len(counts) * step <= counts[-1] - counts[0] + step:
+        return None
     written = {count: f"{count - first:02}:00 - {count - first + step:02}:00" for count in counts}
     cells = (cell if (count := count_in(cell)) is None else written[count] for cell in column.cells)
     return replace(column, cells=tuple(cells))

@@ -62,6 +62,12 @@ def _read(columns: TimeColumns, column: Column, owners: Ints, period: int, at: s
         clocks, lengths = _counted(columns.count, columns.part, dates, period, at)
     elif not (clocks > 0).any():
         clocks[:] = np.where(clocks == MISSING, 0, clocks)
+    elif (clocks == MISSING).any() and (offsets == MISSING).all() and clocks.max() < DAY:
+        # Many programs write midnight as the date alone. Beside a row for 00:00, a date is a heading or a total.
+        begun = {parsed[row][0].date for row in np.flatnonzero(clocks == 0).tolist()}
+        for row in np.flatnonzero(clocks == MISSING).tolist():
+            if stamps.is_date(date := parsed[row][0].date) and date not in begun:
+                clocks[row] = 0
     readings = []
     for order, midnights in _midnights([stamp.date for stamp, _ in parsed]):
         rows = np.flatnonzero((midnights != MISSING) & (clocks != MISSING))

@@ -5,6 +5,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import datetime, timedelta
 from decimal import Decimal
 from functools import lru_cache
@@ -14,6 +15,7 @@ from fsucdsl.base import limits
 from fsucdsl.base.errors import Faults, ModelError, Source, Span, error
 from fsucdsl.reading.grid import Grid, cell_text, grid_of
 from fsucdsl.reading.headers import find_header
+from fsucdsl.reading.numerals import is_doubtful
 from fsucdsl.reading.sheets import only_sheet, sheet_called
 
 _SHEET_ROWS = 1_048_576
@@ -38,13 +40,13 @@ def read_workbook(content: bytes, name: str, sheet: str | None, asked_at: Span) 
     except Exception as failure:  # A damaged workbook raises whatever its zip and XML readers happen to.
         message = "this is not a readable .xlsx workbook"
         raise error(whole, message, "open it in a spreadsheet and save it again, as .xlsx or CSV") from failure
-    filled = {title: grid for title, rows in sheets.items() if (grid := grid_of(name, rows)).rows}
+    filled = {title: grid for title, grid in sheets.items() if grid.rows}
     grid, notes = only_sheet(filled, whole) if filled else (grid_of(name, []), [])
     _refuse_uncomputed(grid)
     return grid, notes
 
 
-def _sheets(content: bytes, whole: Span, wanted: str | None, asked_at: Span) -> Iterator[tuple[str, list[list[str]]]]:
+def _sheets(content: bytes, whole: Span, wanted: str | None, asked_at: Span) -> Iterator[tuple[str, Grid]]:
     import openpyxl
 
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
@@ -58,20 +60,21 @@ def _sheets(content: bytes, whole: Span, wanted: str | None, asked_at: Span) -> 
         wanted = sheet_called(wanted, (sheet.title for sheet in values.worksheets), whole.source.name, asked_at)
     for sheet in values.worksheets:
         if sheet.title == wanted or (wanted is None and sheet.sheet_state == "visible"):
-            yield sheet.title, _rows(sheet, formulas[sheet.title] if formulas else None, whole)
+            yield sheet.title, _grid(sheet, formulas[sheet.title] if formulas else None, whole)
 
 
 def _mentions_formula(xml: bytes) -> bool:
     return any(tag in xml for tag in (b"<f>", b"<f ", b"<f/", b":f>", b":f "))
 
 
-def _rows(sheet: Any, formulas: Any, whole: Span) -> list[list[str]]:
+def _grid(sheet: Any, formulas: Any, whole: Span) -> Grid:
     # The size that a sheet declares is often wrong, and rows beyond it would be lost.
     sheet.reset_dimensions()
     if formulas is not None:
         formulas.reset_dimensions()
     written = iter(() if formulas is None else formulas.iter_rows())
     rows: list[list[str]] = []
+    texts: set[str] = set()
     width = 1
     for cells in sheet.iter_rows():
         row = [_text(cell) for cell in cells]
@@ -79,10 +82,12 @@ def _rows(sheet: Any, formulas: Any, whole: Span) -> list[list[str]]:
             if cell.data_type == "f" and cells[position].value is None and cells[position].data_type != "str":
                 row[position] = _UNCOMPUTED
         rows.append(row)
+        texts.update(cell.value for cell in cells if isinstance(cell.value, str))
         width = max(width, len(row))
         if len(rows) > _SHEET_ROWS or len(rows) * width > limits.ENTRIES:
             raise _too_large(whole)
-    return rows
+    doubtful = frozenset(filter(is_doubtful, map(str.strip, texts)))
+    return replace(grid_of(whole.source.name, rows), doubtful_texts=doubtful)
 
 
 def _text(cell: Any) -> str:

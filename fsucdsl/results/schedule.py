@@ -13,10 +13,11 @@ from fsucdsl.base.units import ONE, parse_unit
 from fsucdsl.binding.angles import with_angles
 from fsucdsl.binding.labels import PERIOD
 from fsucdsl.binding.program import Columns, Program
+from fsucdsl.reading.remarks import is_comment_header
 from fsucdsl.reading.tables import read_table
 from fsucdsl.results.document import Document
 from fsucdsl.results.folder import RESULT_FILE, digest, digest_of_file, read_document
-from fsucdsl.results.tables import VALUES, split_keys, value_rows
+from fsucdsl.results.tables import TIMESTAMP, VALUES, split_keys, value_rows
 
 _Key = tuple[str, str, int | None]
 
@@ -62,7 +63,9 @@ def _from_table(path: Path) -> list[Entry]:
     table = read_table(path, Span(Source(str(path))))
     variable, instance, index, period, value, unit = (table.column(name) for name in VALUES.columns)
     known = {column.key for column in (variable, instance, index, period, value, unit) if column}
-    if variable is None or value is None or len(known) < len(table.columns):
+    others = {column.key for column in table.columns if not is_comment_header(column.name)} - known
+    # Rows are placed by their period, so timestamps alone would be ignored.
+    if variable is None or value is None or others - ({TIMESTAMP} if period else set()):
         remedy = f"its columns are {', '.join(VALUES.columns)}; only 'variable' and 'value' must be there"
         raise error(table.span(None, table.columns[0]), "these are not the columns of a schedule", remedy)
     instances, indices, units = (column.cells if column else ("",) * len(table) for column in (instance, index, unit))

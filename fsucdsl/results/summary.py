@@ -149,4 +149,5 @@ def _limits(document: Document) -> Iterator[str]:
         yield f"  and {len(listed) - len(shown)} more"
     for event, faults in document["faults"].items():
         period, fault = next((period, fault) for period, fault in enumerate(faults, 1) if fault)
-        yield f"The response to '{event}' {fault} in period {period} ({sum(map(bool, faults))} periods in all)."
+        when = period_name(document, period)
+        yield f"The response to '{event}' {fault} in {when} ({sum(map(bool, faults))} periods in all)."

@@ -11,6 +11,7 @@ from fsucdsl.reading.writing import csv_text
 from fsucdsl.results.document import Document, entries
 from fsucdsl.results.folder import PRICE_KINDS
 
+TIMESTAMP = "timestamp"
 _CHECK_SERIES = ("limit", "compiled", "simulated", "holds", "enforced")
 # A long table is written in pieces, so that it is never in memory as a whole.
 _ROWS_AT_ONCE = 50_000
@@ -27,15 +28,23 @@ class Table:
     optional: tuple[str, ...] = ()
 
     def text(self, document: Document) -> Iterator[str]:
-        yield csv_text(self.columns, ())
+        """If the periods have timestamps, they are in a last column."""
+        columns = self.columns
         rows = iter(self.rows(document))
+        if "period" in columns and (stamps := document.get("timestamps")):
+            position = columns.index("period")
+            by_period: dict[object, str] = dict(enumerate(stamps, 1))
+            rows = ((*row, by_period.get(row[position])) for row in rows)
+            columns = (*columns, TIMESTAMP)
+        yield csv_text(columns, ())
         while piece := list(islice(rows, _ROWS_AT_ONCE)):
-            yield csv_text(self.columns, piece).partition("\n")[2]
+            yield csv_text(columns, piece).partition("\n")[2]
 
     def has_header(self, path: Path) -> bool:
         """Whether a file has this table's columns, even after a spreadsheet has saved it in its own way."""
         header = opening(path).partition(b"\n")[0].decode("utf-8-sig", errors="replace")
         names = [name.strip('" ') for name in re.split("[,;\t]", header)]
+        names = names[:-1] if names[-1] == TIMESTAMP else names
         return names == [name for name in self.columns if name in names or name not in self.optional]
 
 

@@ -83,6 +83,8 @@ def test_meaning(line, signature, about):
         ('Plant a\nlet x = Plant["a"].|', "on energy", "net"),
         ("param x: |", "MW flag Bus", "level"),
         ("let x = 5 M|", "MW", "level"),
+        ('param p: MW from "t.csv" |', "sheet encoding column zone starting stamped averaged held where", "df"),
+        ('horizon 2 periods of 1 h from "2024-01-15" |', "zone", "df"),
         ("use std.|", "thermal", "level"),
         ("# a comment |", "", "level"),
     ],

@@ -33,6 +33,16 @@ def entsoe_labelled(rows):
         yield f'"{" - ".join(stamps)}","BZN|XX","{value}.00"'
 
 
+def entsoe_prices(rows):
+    """Each stamp within or at the edge of a change of clocks has a label of its own."""
+    yield '"MTU (CET/CEST)","Area","Sequence","Day-ahead (MW)","Intraday Period (CET/CEST)","Intraday (MW)"'
+    changes = [end.astimezone(UTC) for _, begin, end in rows if begin.utcoffset() != end.utcoffset()]
+    for value, *ends in rows:
+        near = ([-HOUR <= at.astimezone(UTC) - change < HOUR for change in changes] for at in ends)
+        stamps = (f"{at:%d/%m/%Y %H:%M:%S}" + f" ({at:%Z})" * any(own) for at, own in zip(ends, near, strict=True))
+        yield f'"{" - ".join(stamps)}","BZN|XX","Without Sequence","{value}.00","",""'
+
+
 def entsoe_utc(rows):
     yield '"Time (UTC)","Actual Total Load [MW] - Nowhere (XX)"'
     for value, begin, end in reversed(rows):
@@ -65,6 +75,20 @@ def ercot_real_time(rows):
             yield f"{begin:%m/%d/%Y},{begin.hour + 1},{begin.minute // 15 + 1},{point},{own},{'NY'[begin.fold]}"
 
 
+def pjm_forecast(rows):
+    yield (
+        ",".join(
+            f"{name}_{zone}"
+            for name in ("evaluated_at", "forecast_hour_beginning", "forecast_hour_ending")
+            for zone in ("utc", "ept")
+        )
+        + ",forecast_load_mw"
+    )
+    for value, begin, end in rows:
+        times = (own for at in (rows[0][1] - 7 * HOUR, begin, end) for own in (at.astimezone(UTC), at))
+        yield ",".join(f"{at:%m/%d/%Y %I:%M:%S %p}" for at in times) + f",{value}"
+
+
 def pjm(rows):
     yield "datetime_beginning_utc,datetime_beginning_ept,nerc_region,load_area,mw,is_verified"
     for value, begin, _ in rows:
@@ -95,6 +119,8 @@ EXPORTS = [
     (entsoe, "Europe/Berlin", EUROPE, 60, 'column "Actual Total Load - BZN|XX"'),
     (entsoe_labelled, "Europe/Berlin", EUROPE, 15, 'column "Actual Total Load"'),
     (entsoe_labelled, "Europe/Berlin", EUROPE, 60, 'column "Actual Total Load (MW)"'),
+    (entsoe_prices, "Europe/Berlin", EUROPE, 15, 'column "Day-ahead"'),
+    (pjm_forecast, "America/New_York", AMERICA, 60, 'column "forecast_load_mw"'),
     (neso, "Europe/London", EUROPE, 30, 'column "ND"'),
     (ercot, "America/Chicago", AMERICA, 60, 'column "TOTAL"'),
     (ercot_native, "America/Chicago", AMERICA, 60, 'column "ERCOT"'),

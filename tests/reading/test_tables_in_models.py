@@ -97,12 +97,39 @@ def test_sheets(tmp_path):
     [
         *((header, 5) for header in ("Load [kW] - A", "[kW] Load", "Load (kW) (north)", "Load (in kW)", "load_kw")),
         *((header, 5) for header in ("Load in kW", "Load / kW", "Load, kW", "Load [kWh] per hour", "LOAD KW")),
+        *((header, 5) for header in ("LoadKW", "load (kilowatts)", "PV kWp", "Load (kWel) A", "p / kW", "负荷(千瓦)")),
+        ("Load (\u043a\u0412\u0442)", 5),
+        ("需要(万kW)", 50_000),
+        ("Load (x1000 kW)", 5000),
         ("Load in W", 0.005),
         *((header, 5000) for header in ("Site (A) load", "PV 500 kW", "PV_500kW", "Load W", "Load [MWh] net", "Skwim")),
     ],
 )
 def test_a_unit_anywhere_in_a_header(tmp_path, header, first):
     assert values(one_series(tmp_path, f"period;{header}\n1;5000\n2;0", words=f'column "{header}"')) == [first, 0]
+
+
+@pytest.mark.parametrize(
+    ("header", "unit", "expected"),
+    [
+        *((header, "EUR/MWh", 5000) for header in ("price per kWh", "price_kwh", "Price CHF/kWh", "price €/kWh DE")),
+        ("price_keur_mwh", "EUR/MWh", 5000),
+        ("cost_per_mw", "kUSD/MW", 5),
+        ("loss_per_mw", "%/MW", 5),
+        ("ramp_mw", "MW/h", 5),
+        *((header, "EUR/MWh", None) for header in ("Price [ct/kWh] DE", "price (p/kWh)", "price in cents per kWh")),
+    ],
+)
+def test_a_header_that_gives_only_part_of_a_unit(tmp_path, header, unit, expected):
+    def read(column, cell):
+        text = f'horizon 1 period of 1 h\nparam x: {unit} from "t.csv" column "{column}"'
+        return values(checked(tmp_path, text, t_csv=f"period;{column}\n1;{cell}"), "x")
+
+    if expected is None:
+        with pytest.raises(ModelError, match="cents or pence"):
+            read(header, 5)
+    else:
+        assert read(header, 5) == pytest.approx(read("plain", expected))
 
 
 def test_a_name_is_found_without_its_unit(tmp_path):
@@ -125,6 +152,31 @@ def test_thousands_or_decimals(tmp_path, separator):
     if separator != ";":
         assert read("1", "1.025", "1.050") == [1, 1.025, 1.05]
         assert read("100", "25.125", "0") == [100, 25.125, 0]
+
+
+def test_doubt_about_thousands_matters_only_in_the_rows_in_use(tmp_path):
+    text = "period,load\n1,980\n2,990\n3,1.020"
+    assert values(one_series(tmp_path, text)) == [980, 990]
+    with pytest.raises(ModelError, match="ambiguous"):
+        one_series(tmp_path, text, "3 periods of 1 h")
+
+
+def test_times_with_points_do_not_show_the_decimal_mark(tmp_path):
+    with pytest.raises(ModelError, match="ambiguous"):
+        one_series(tmp_path, "time\tload\n00.00\t980\n01.00\t1.020")
+
+
+@pytest.mark.parametrize("other", ["980,5", "1.020,25", 980])
+def test_a_workbooks_text_may_have_thousands_but_its_numbers_cannot(tmp_path, other):
+    with pytest.raises(ModelError, match="ambiguous"):
+        one_series(tmp_path, {"data": [["load"], [other], ["1.151"]]})
+    assert values(one_series(tmp_path, {"data": [["load"], [other], [1.151]]}))[1] == 1.151
+
+
+def test_lines_that_a_spreadsheet_has_saved_as_one_cell_each(tmp_path):
+    assert names(units(tmp_path, '"name,""p_max"""\n"A,""1"""\n"B,""2"""')) == ("A", "B")
+    assert names(units(tmp_path, '"name"\n"A,1"\n"B,2"')) == ("A,1", "B,2")
+    assert values(one_series(tmp_path, '"load, MW"\n"1,5"\n"2,5"')) == [1.5, 2.5]
 
 
 def test_columns_of_comments_pass_with_a_note(tmp_path):

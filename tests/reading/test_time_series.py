@@ -59,6 +59,21 @@ def two_series(folder, first, second, horizon="2 periods of 1 h", words="", sett
         ("date,time", "{0:%Y-%m-%d},{fraction}"),
         ("Year,Month,Day,Period", "2024,1,15,{1.hour}"),
         ("Hour Ending", "{1.hour}"),
+        ("x", "{0:%d%b%Y:%H:%M:%S}"),
+        ("x", "{0:%d-%b-%y %I.%M.%S %p}"),
+        ("x", "{0:%Y-%m-%d_%H-%M-%S}"),
+        ("x", "{0:%Y-%m-%d %H%M}"),
+        ("x", "{0:%Y%m%dT%H%M%S}+0000"),
+        ("x", "{0:%Y-%m-%dT%H:%M}+00:00[Europe/London]"),
+        ("x", "{0:%a %b %d %H:%M:%S} UTC 2024"),
+        ("x", "2024年1月15日{0:%H}時00分"),
+        ("x", "{unix}000000000"),
+        ("x", "{unix}.0"),
+        ("x", "/Date({unix}000)/"),
+        ("x", "{0:%Y-%m-%d} HE{1:%H}"),
+        ("x", "{0:%d/%m/%Y} {1.hour}"),
+        ("generated", "{0:%Y-%m-%d %H:%M}"),
+        ("Jahr,Monat,Tag,Stunde", "2024,1,15,{1.hour}"),
     ],
 )
 def test_a_time_column_is_known_by_its_content_in_either_order(tmp_path, header, written):
@@ -92,6 +107,9 @@ def test_a_spreadsheets_date_and_time_cells(tmp_path, rows):
     ("header", "written"),
     [
         ("x", "{0:%H%M}"),
+        ("x", "{0:%H.%M}"),
+        ("x", "{0.hour}.{0:%M}"),
+        ("Hour,Minute", "{0.hour},{0.minute}"),
         ("Minutes", "{minutes}"),
         ("time [h]", "{hours}"),
         ("year,month,day,hour,minute", "2024,1,15,{0.hour},{0.minute}"),
@@ -112,6 +130,66 @@ def test_numbers_that_only_look_like_times_are_data(tmp_path):
     text = "peak,rank,updated,load\n45100.5,3,2024-01-01,1\n45300.25,2,2024-01-01,2\n45200,1,2024-01-01,3"
     assert values(one_series(tmp_path, text)) == [1, 2]
     assert "call it 'period'" in one_series(tmp_path, "rank,load\n3,1\n2,2\n1,3").notes[0]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "hours,load\n3,1\n8,2",
+        "block,load\n1,1\n1,2\n2,3",
+        "price,load\n0.30,1\n0.45,2\n1.00,3",
+        "period,built,load\n2,1999-03-01,2\n1,2021-01-15,1",
+        "period,timestamp,load\n1,2024-07-15 18:00,1\n2,2024-01-15 12:00,2",
+        ",load\n0,1\n1,2",
+        '"","period","load"\n"1",2,2\n"2",1,1',
+    ],
+)
+def test_columns_that_do_not_tell_the_periods_leave_the_series_as_it_is(tmp_path, text):
+    assert values(one_series(tmp_path, text)) == [1, 2]
+
+
+@pytest.mark.parametrize("written", ["Hour {}", "H{}", "{} h"])
+def test_hours_in_words_under_any_header(tmp_path, written):
+    text = "x,load\n" + "".join(f"{written.format(hour)},{hour}\n" for hour in range(24, 0, -1))
+    assert values(one_series(tmp_path, text, NOON)) == [13, 14]
+
+
+@pytest.mark.parametrize(("header", "count", "means"), [("Settlement Period", 48, [1.5, 3.5]), ("ISP", 96, [2.5, 6.5])])
+def test_the_numbered_parts_of_a_market_day_with_no_date(tmp_path, header, count, means):
+    text = f"{header},load\n" + "".join(f"{number},{number}\n" for number in range(1, count + 1))
+    assert values(one_series(tmp_path, text, words="averaged")) == means
+    assert values(one_series(tmp_path, text, f"2 periods of {24 * 60 // count} min")) == [1, 2]
+    with pytest.raises(ModelError, match="'averaged'"):
+        one_series(tmp_path, text)
+
+
+@pytest.mark.parametrize("first", ["2024-01-15 22:00", "2024-01-15 23:00", "2024-01-16 00:00"])
+def test_midnight_may_be_written_as_the_date_alone(tmp_path, first):
+    model = one_series(tmp_path, stamped(first, [1, 2, 3]).replace(" 00:00", ""), "3 periods of 1 h")
+    assert (values(model), model.horizon.stamps[0]) == ([1, 2, 3], first)
+
+
+def test_a_date_alone_beside_a_row_for_midnight_is_not_data(tmp_path):
+    assert values(one_series(tmp_path, stamped("2024-01-16", [1, 2]) + "\n2024-01-16,3")) == [1, 2]
+
+
+def test_a_series_with_numbers_and_timestamps_is_aligned_if_it_can_be(tmp_path):
+    def numbered(day, zone):
+        return "period,time,load\n" + "".join(f"{at + 1},{day} 0{at}:00{zone},{at}\n" for at in range(5))
+
+    model = two_series(tmp_path, numbered("2024-01-15", "Z"), numbered("2024-01-15", "+02:00"))
+    assert (values(model), values(model, "sun")) == ([0, 1], [2, 3])
+    assert model.horizon.stamps[0] == "2024-01-15 00:00+00:00"
+    model = two_series(tmp_path, numbered("2012-01-15", ""), stamped("2024-01-15 02:00", [7, 8]))
+    assert (values(model), model.horizon.stamps[0]) == ([0, 1], "2024-01-15 02:00")
+    assert "a.csv: it is read by its period numbers, from 2012-01-15 00:00" in model.notes[0]
+
+
+@pytest.mark.parametrize("header", ["Date,Hour", "Date,Period"])
+def test_numbered_hours_of_different_days_do_not_overlap(tmp_path, header):
+    days = (f"{header},load\n" + "".join(f"2024-01-{day},{at},1\n" for at in range(1, 25)) for day in (15, 20))
+    with pytest.raises(ModelError, match=r"a\.csv .*b\.csv .*do not overlap"):
+        two_series(tmp_path, *days)
 
 
 def test_dates_that_cannot_be_read_are_never_taken_from_top_to_bottom(tmp_path):
