@@ -236,6 +236,8 @@ def read_table(path: Path, asked_at: Span, sheet: str | None = None, encoding: s
     header_row = skipped + find_header(grid.rows[skipped:]) if grid.rows else 0
     grid, on_comments = remarks.without_comment_rows(grid, header_row)
     table = _table(grid, header_row, whole)
+    if whole and table.column("name") is None:
+        refuse_total_row(grid, header_row, 0)
     return replace(table, notes=tuple(map(table.note, [*notes, *on_comments])))
 
 

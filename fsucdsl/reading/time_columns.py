@@ -241,7 +241,7 @@ def _as_stamps(column: Column) -> Column | None:
         return _filled_down(column) if 2 * column.cells.count("") > len(column.cells) else column
     named = _is_named(column, _TIME_WORDS | _HOUR_WORDS)
     written = stamps.from_numbers(sample)
-    if written and (named or _is_evenly_spaced(written)):
+    if written and (named or _is_evenly_spaced(written) or _repeats_day_numbers(column)):
         return replace(column, cells=tuple(stamps.from_numbers(column.cells) or ()))
     if all(map(_DIGITS_OF_CLOCK.fullmatch, sample)) and any(cell[0] == "0" for cell in sample):
         return replace(column, cells=tuple(_DIGITS_OF_CLOCK.sub(r"\1:\2", cell) for cell in column.cells))
@@ -268,6 +268,12 @@ def _is_evenly_spaced(written: Sequence[str]) -> bool:
     if all(":" not in cell for cell in written):
         return steps <= {DAY} and len(times) < len(written)
     return len(times) > 2 and len(steps) == 1 and min(steps) % MINUTE == 0 and 0 < min(steps) <= HOUR
+
+
+def _repeats_day_numbers(column: Column) -> bool:
+    """A spreadsheet's days that follow each other, each in several rows."""
+    days = sorted(int(cell) for cell in set(column.cells) if re.fullmatch("[0-9]{5}", cell))
+    return len(days) > 1 and days[-1] - days[0] < len(days) <= len(column.cells) / 2
 
 
 def _from_elapsed(column: Column) -> Column | None:

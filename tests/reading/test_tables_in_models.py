@@ -6,9 +6,10 @@ import pytest
 from read_models import checked, one_series, values
 
 import fsucdsl
-from fsucdsl.base.errors import ModelError
+from fsucdsl.base.errors import ModelError, Source, Span
 from fsucdsl.editing.files import format_file
 from fsucdsl.loading import load_problem
+from fsucdsl.reading.tables import read_table
 from fsucdsl.reading.writing import csv_text
 
 FILES = Path(__file__).parent / "files"
@@ -177,6 +178,12 @@ def test_lines_that_a_spreadsheet_has_saved_as_one_cell_each(tmp_path):
     assert names(units(tmp_path, '"name,""p_max"""\n"A,""1"""\n"B,""2"""')) == ("A", "B")
     assert names(units(tmp_path, '"name"\n"A,1"\n"B,2"')) == ("A,1", "B,2")
     assert values(one_series(tmp_path, '"load, MW"\n"1,5"\n"2,5"')) == [1.5, 2.5]
+
+
+def test_a_total_is_refused_under_any_first_header(tmp_path):
+    (path := tmp_path / "branch.csv").write_text("UID,Rating\nA,40\nB,50\nTotal,90")
+    with pytest.raises(ModelError, match="row 4 is the total"):
+        read_table(path, Span(Source("test")))
 
 
 def test_columns_of_comments_pass_with_a_note(tmp_path):

@@ -126,6 +126,11 @@ def test_other_ways_to_write_half_hours(tmp_path, header, written):
         one_series(tmp_path, "\n".join(rows))
 
 
+def test_day_numbers_beside_a_time_of_day(tmp_path):
+    rows = (f"{45305 + at // 24},{at % 24:02}:00,{at}" for at in range(72))
+    assert values(one_series(tmp_path, "\n".join(["x,y,load", *rows]), NOON)) == [36, 37]
+
+
 def test_numbers_that_only_look_like_times_are_data(tmp_path):
     text = "peak,rank,updated,load\n45100.5,3,2024-01-01,1\n45300.25,2,2024-01-01,2\n45200,1,2024-01-01,3"
     assert values(one_series(tmp_path, text)) == [1, 2]
