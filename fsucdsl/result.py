@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fsucdsl.binding.labels import PERIOD
-from fsucdsl.results.curves.collect import curves_of
+from fsucdsl.results.curves.collect import curves_of, curves_to_save
 from fsucdsl.results.document import Document
 from fsucdsl.results.folder import read_curves, read_document, well_formed
 from fsucdsl.results.saving import kept_note, require_result_folder, save_run
@@ -104,8 +104,13 @@ class Result:
         """Writes the folder that `--out` does. It warns if an earlier, secure result is kept there instead."""
         path = Path(folder)
         require_result_folder(path, priced=bool(self._document.get("prices")))
-        if save_run(self._document, self._curves, path) != path:
+        if save_run(self._document, self._curves_to_save, path) != path:
             warnings.warn(kept_note(path), stacklevel=2)
+
+    def _curves_to_save(self) -> Document | None:
+        if self._solution and not self._stored_curves:
+            self._stored_curves = curves_to_save(self._solution, self._document)
+        return self._stored_curves
 
     def figure(self, name: str, *, period: int | None = None, beside: Sequence[Result] = ()) -> Figure:
         """One of the report's figures, as docs/report.md lists them, with any other results `beside` it."""

@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from fsucdsl.backends.solver import Progress
+from fsucdsl.backends.solver import Budget, Progress
 from fsucdsl.cli.printing import show, tell
-from fsucdsl.results.curves.collect import curves_of
+from fsucdsl.results.curves.collect import curves_to_save
 from fsucdsl.results.document import Document
 from fsucdsl.results.folder import json_text
 from fsucdsl.results.saving import kept_note, save_run
@@ -49,8 +49,8 @@ def _updated(shown: Progress, news: Progress) -> Progress:
     return Progress(shown.activity, min(shown.objective, news.objective), bound)
 
 
-def save(document: Document, solution: Solution, out: Path) -> None:
-    if save_run(document, lambda: curves_of(solution), out) != out:
+def save(document: Document, solution: Solution, out: Path, budget: Budget) -> None:
+    if save_run(document, lambda: curves_to_save(solution, document, budget), out) != out:
         tell(kept_note(out))
 
 

@@ -36,7 +36,7 @@ def solve(
     from fsucdsl.cli.output import exit_status, progress_line, save, show_result
     from fsucdsl.loading import load_problem
     from fsucdsl.pipeline import Options, solve_problem
-    from fsucdsl.studies.findings import findings
+    from fsucdsl.studies.findings import findings, load_integrator
 
     options = Options(method, gap, time_limit, solver)
     pricing = prices or ("fixed" if out else "none")
@@ -46,6 +46,8 @@ def solve(
         if verbose:
             budget.log = tell
         problem = load_problem(model, settings or ())
+        if pricing != "none":
+            load_integrator(problem)
         if window or step:
             from fsucdsl.studies.rolling.roll import solve_rolling
 
@@ -65,7 +67,7 @@ def solve(
 
             afterwards.callback(write_program, solution.master or solution.formulation.program, export)
         if out:
-            save(document, solution, out)
+            save(document, solution, out, budget)
         if out and (window or step) and solution.schedule and not solution.interrupted:
             from fsucdsl.studies.rolling.checkpoint import remove_checkpoint
 

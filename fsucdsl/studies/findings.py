@@ -1,24 +1,23 @@
 """A solution's document, with why it is infeasible or with what each thing in it is worth."""
 
 import math
-import time
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import replace
+from functools import partial
 from typing import get_args
 
-from fsucdsl.backends.solver import Budget, Progress
-from fsucdsl.base.errors import ModelError, Source, Span, error
+from fsucdsl.backends.solver import Budget
+from fsucdsl.base.errors import Source, Span, error
+from fsucdsl.binding.problem import Problem
+from fsucdsl.evaluation.running import start_loading
 from fsucdsl.pipeline import Options
 from fsucdsl.results.document import Document, document_of
+from fsucdsl.results.extras import OUT_OF_TIME, attempt, overrun
 from fsucdsl.solving.solution import Solution
-from fsucdsl.studies.conflict.naming import conflict_of
-from fsucdsl.studies.prices.program import NoPrices
+from fsucdsl.studies.conflict.naming import conflicts_of
 from fsucdsl.studies.prices.worth import How, prices_of
 
 _CONFLICT_SECONDS = 30.0
-# A solve that used up its time limit is still priced, as its last candidate is still finished.
-_PRICING_SECONDS = 30.0
+# The share that these may take of what a command may run over its time limit. The rest is for curves and saving.
+_OVERRUN = 0.5
 
 
 def findings(solution: Solution, options: Options, budget: Budget, prices: How | None = None) -> Document:
@@ -47,17 +46,19 @@ def findings(solution: Solution, options: Options, budget: Budget, prices: How |
     document: Document = {**document_of(solution), "conflict": None, "prices": None}
     gave_up = solution.status == "no_solution" and bool(budget.remaining)
     if (solution.status == "infeasible" or gave_up) and not solution.interrupted:
-        seconds = _CONFLICT_SECONDS if options.time_limit is None or math.isinf(budget.remaining) else budget.remaining
-        with _sparing(document, "No conflict is named", budget, seconds, "looking for a conflict") as own:
-            _add_conflict(document, solution, own)
+        _add_conflict(document, solution, budget)
     elif prices and document["secure"] and solution.interrupted:
         document["notes"].append("There are no prices: the solve was interrupted.")
     elif prices and document["secure"]:
-        seconds = max(budget.remaining, _PRICING_SECONDS)
-        with _sparing(document, "There are no prices", budget, seconds, "pricing") as own:
-            document["prices"], notes = prices_of(solution, prices, own)
-            document["notes"] += notes
+        _add_prices(document, solution, budget, prices)
+    document["interrupted"] |= budget.interrupted
     return document
+
+
+def load_integrator(problem: Problem) -> None:
+    """Starts to load it, if the problem has events. Called before a solve, that leaves less to wait for after it."""
+    if any(event.enforced.any() for event in problem.events):
+        start_loading()
 
 
 def require_pricing(prices: str | None) -> None:
@@ -65,30 +66,26 @@ def require_pricing(prices: str | None) -> None:
         raise error(Span(Source("prices")), f"unknown way of pricing {prices!r}", "choose 'fixed' or 'relaxed'")
 
 
+def _add_prices(document: Document, solution: Solution, budget: Budget, how: How) -> None:
+    load_integrator(solution.formulation.problem)
+    extra = attempt("pricing", lambda own: iter([prices_of(solution, how, own)]), budget, overrun(budget, _OVERRUN))
+    document["prices"], notes = extra.found or (None, [f"There are no prices: {extra.setback}."])
+    document["notes"] += notes
+
+
 def _add_conflict(document: Document, solution: Solution, budget: Budget) -> None:
-    if conflict := conflict_of(solution, budget):
+    load_integrator(solution.formulation.problem)
+    seconds = math.inf if math.isfinite(budget.deadline) else _CONFLICT_SECONDS
+    work = partial(conflicts_of, solution)
+    extra = attempt("looking for a conflict", work, budget, overrun(budget, _OVERRUN), seconds)
+    if conflict := extra.found:
         document["conflict"] = conflict
+        conflict["notes"] += [f"The search for a conflict ended early: {extra.setback}."] * bool(extra.setback)
         if conflict["proven"]:
             document |= {"status": "infeasible", "bound": None, "proven_bound": None, "bound_is_proven": False}
-    elif not budget.remaining:
+    elif extra.setback == OUT_OF_TIME:
         document["notes"].append("No conflict was found in the time left. A longer --time-limit may find one.")
+    elif extra.setback:
+        document["notes"].append(f"No conflict is named: {extra.setback}.")
     else:
         document["notes"].append("No conflict was found among the constraints, nor any limit that is out of reach.")
-
-
-@contextmanager
-def _sparing(document: Document, lack: str, budget: Budget, seconds: float, activity: str) -> Iterator[Budget]:
-    """Whatever happens within, the result of the solve is kept, with a note."""
-    own = replace(budget, deadline=time.monotonic() + seconds)
-    try:
-        budget.report(Progress(activity))
-        yield own
-    except KeyboardInterrupt:
-        own.interrupted = True
-        document["notes"].append(f"{lack}: interrupted.")
-    except Exception as failure:
-        reason = str(failure) if isinstance(failure, NoPrices) else f"{type(failure).__name__}: {failure}"
-        reason = failure.diagnostics[0].message if isinstance(failure, ModelError) else reason
-        document["notes"].append(f"{lack}: {'interrupted' if own.interrupted else reason}.")
-    budget.interrupted |= own.interrupted
-    document["interrupted"] |= own.interrupted

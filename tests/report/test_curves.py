@@ -21,8 +21,11 @@ def test_both_curves_follow_the_closed_form_on_the_events_own_clock(mesh, method
         assert moment["traces"]["x"] == pytest.approx(settling(force, times), abs=2e-4)
         (back,) = moment["pools"]["back"].values()
         assert back == pytest.approx(2 * np.maximum(settling(force, times) - 0.1, 0), abs=4e-4)
-        assert limit["spline"] == pytest.approx(settling(force, np.array(limit["times"])), abs=1e-3)
-        assert limit["bound"] == 2 and len(limit["times"]) > 5
+        assert limit["bound"] == 2
+        assert ("spline" in limit) == (method != "cuts")
+        if method != "cuts":
+            assert limit["spline"] == pytest.approx(settling(force, np.array(limit["times"])), abs=1e-3)
+            assert len(limit["times"]) > 5
         if mesh:
             knots = np.array(limit["times"])[limit["knots"]]
             assert knots == pytest.approx(0.4 / force + np.array([0, 1, 3, 7]), abs=2e-3)

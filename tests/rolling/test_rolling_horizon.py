@@ -174,7 +174,7 @@ def test_time_is_shared_among_the_windows_left(write, monkeypatch):
 
     monkeypatch.setattr(rolling, "solve_problem", recording)
     rolled(write(SIX), "2", time_limit=6000)
-    assert shares == pytest.approx([2000, 3000, 6000], rel=0.1)
+    assert shares == pytest.approx([6000 / 3.2, 6000 / 2.2, 6000 / 1.2], rel=0.02)
     assert "time limit was reached in window 1 of 3" in rolled(write(SIX), "2", time_limit=0)["notes"][0]
 
 

@@ -3,22 +3,27 @@
 docs/report.md describes the format.
 """
 
+import math
+import time
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
 
+from fsucdsl.backends.solver import Budget
 from fsucdsl.base.arrays import Floats, Ints
 from fsucdsl.base.units import ONE
 from fsucdsl.binding.dynamics import Dynamics, Trace
 from fsucdsl.binding.linear import Linear
 from fsucdsl.discretisation.bernstein import basis
 from fsucdsl.discretisation.march import Splines, march
-from fsucdsl.reformulation.formulation import CompiledEvent
+from fsucdsl.discretisation.support import UNDETERMINED
+from fsucdsl.reformulation.formulation import CompiledEvent, Formulation
 from fsucdsl.results.curves.choice import Followed, chosen_periods, followed, pooled, ranked_periods
 from fsucdsl.results.curves.thinning import outline, rounded
 from fsucdsl.results.document import Document
+from fsucdsl.results.extras import attempt, overrun
 from fsucdsl.simulation.check import EventCheck
 from fsucdsl.simulation.traces import simulate_traces
 from fsucdsl.solving.solution import Solution
@@ -29,42 +34,81 @@ _MOST_EVENTS, _MOST_POOLS, _MOST_NAMED, _MOST_KNOTS = 8, 4, 8, 64
 # Simulating a period takes time in proportion to its signals, and this many signals' worth besides.
 _EFFORT, _OVERHEAD = 7000, 100
 _FEWEST_PERIODS, _MOST_PERIODS = 3, 48
+# The share that curves may take of what a command may run over its time limit, and the time that they get in any case.
+_OVERRUN, _LEAST_SECONDS = 0.7, 0.7
+
+
+def curves_to_save(solution: Solution, document: Document, budget: Budget | None = None) -> Document | None:
+    """As many curves as there is time for. If they fail, the result's `document` gets a note."""
+    if not solution.schedule or not solution.formulation.events:
+        return None
+    budget = budget or Budget()
+    deadline, was_interrupted = max(overrun(budget, _OVERRUN), time.monotonic() + _LEAST_SECONDS), budget.interrupted
+    extra = attempt("drawing curves", lambda own: _growing(solution, None, own.deadline), budget, deadline)
+    if extra.setback:
+        lack = "Some events have no curves" if extra.found else "There are no curves for the report"
+        document["notes"].append(f"{lack}: {extra.setback}.")
+    if budget.interrupted and not was_interrupted:
+        raise KeyboardInterrupt
+    return extra.found
 
 
 def curves_of(solution: Solution, including: int | None = None) -> Document:
     """Periods are thinned where there are many, but the one numbered `including` is kept."""
+    return [{"format": CURVES_FORMAT, "events": {}, "notes": []}, *_growing(solution, including, math.inf)][-1]
+
+
+def _growing(solution: Solution, including: int | None, deadline: float) -> Iterator[Document]:
+    """The curves so far, after each event."""
     schedule, events = solution.schedule, solution.formulation.events
     if schedule is None:
-        return {"format": CURVES_FORMAT, "events": {}, "notes": []}
+        return
     rankings = [ranked_periods(check) for check in schedule.checks]
     kept = sorted(range(len(events)), key=lambda number: rankings[number][0], reverse=True)[:_MOST_EVENTS]
     effort = sum(len(events[number].dynamics.signals) + _OVERHEAD for number in kept)
     most = min(max(_EFFORT // max(effort, 1), _FEWEST_PERIODS), _MOST_PERIODS)
-    notes = [f"Of {len(events)} events, the {len(kept)} nearest their limits are kept."] * (len(kept) < len(events))
-    curves = {}
+    curves: Document = {}
     for number in kept:
-        periods = chosen_periods(schedule.checks[number], rankings[number][1], most, including)
-        curves[events[number].dynamics.name] = _event(events[number], schedule.checks[number], schedule.values, periods)
-    return {"format": CURVES_FORMAT, "events": curves, "notes": notes}
+        check, now = schedule.checks[number], time.monotonic()
+        periods = chosen_periods(check, rankings[number][1], most, including)
+        until = now + (deadline - now) / (len(kept) - len(curves))
+        event = _with_splines(solution.formulation, number)
+        curves = {**curves, check.dynamics.name: _event(event, check, schedule.values, periods, until)}
+        note = f"Of {len(events)} events, the {len(curves)} nearest their limits are kept."
+        yield {"format": CURVES_FORMAT, "events": curves, "notes": [note] * (len(curves) < len(events))}
 
 
-def _event(event: CompiledEvent, check: EventCheck, values: Floats, periods: list[int]) -> Document:
-    """`periods` count from 0, and the first is the worst."""
-    dynamics, own, shares = event.dynamics, followed(event.dynamics), pooled(event.dynamics)
-    banded = _banded(event)
+def _with_splines(formulation: Formulation, number: int) -> CompiledEvent | None:
+    """The event, if the method judged it by splines."""
+    event = formulation.events[number]
+    if formulation.method == "cuts" or not isinstance(event, CompiledEvent) or event.dynamics.numbers(*UNDETERMINED):
+        return None
+    return event
+
+
+def _event(
+    event: CompiledEvent | None, check: EventCheck, values: Floats, periods: list[int], until: float
+) -> Document:
+    """`periods` count from 0, and the first is the worst. Others are left out once it is later than `until`."""
+    dynamics, own, shares = check.dynamics, followed(check.dynamics), pooled(check.dynamics)
+    banded = _banded(event) if event else {}
     traces = (*(one.trace for one in own), *shares, *banded.values())
-    times, rows = _simulated(replace(dynamics, traces=traces), check, values, periods)
+    times, rows = _simulated(replace(dynamics, traces=traces), check, values, periods, until)
     own_rows, share_rows, band_rows = np.split(rows, [len(own), len(own) + len(shares)], axis=1)
     pools, notes = _merged(shares, share_rows)
-    if len(periods) < dynamics.periods:
-        notes.append(f"{len(periods)} of {dynamics.periods} periods are kept: each limit's worst, and an even spread.")
-    system, at = event.system, np.array(periods)
-    splines = march(system, event.discretisation, at, system.features_at(values)[at])
+    if len(periods) < dynamics.periods or len(rows) < len(periods):
+        which = "each limit's worst, and an even spread" if len(rows) == len(periods) else "the time limit was reached"
+        notes.append(f"{len(rows)} of {dynamics.periods} periods are kept: {which}.")
+    periods, at = periods[: len(rows)], np.array(periods[: len(rows)])
+    splines = event and march(event.system, event.discretisation, at, event.system.features_at(values)[at])
     stored = {}
     for case, period in sorted(enumerate(periods), key=lambda pair: pair[1]):
         drawn = [own_rows[case], *(row[case] for pool in pools.values() for row in pool.values())]
         keep = outline(np.vstack(drawn), times)
-        shift = _band_time(event, period, times, dict(zip(banded, band_rows[case], strict=True)))
+        spline = None
+        if event and splines:
+            shift = _band_time(event, period, times, dict(zip(banded, band_rows[case], strict=True)))
+            spline = _Spline(event, splines, case, shift, times)
         stored[str(period + 1)] = {
             "fault": check.faults[period] or None,
             "times": rounded(times[keep], each=True),
@@ -72,19 +116,22 @@ def _event(event: CompiledEvent, check: EventCheck, values: Floats, periods: lis
             "pools": {
                 name: {label: rounded(row[case, keep]) for label, row in pool.items()} for name, pool in pools.items()
             },
-            "limits": dict(_limits(event, own, values, period, _Spline(splines, case, shift, times))),
+            "limits": dict(_limits(dynamics, own, values, period, spline)),
         }
     units = {one.trace.name: one.trace.unit.text for one in own} | {x.pool: x.unit.text for x in shares}
     units = {name: units[name] for name in (*(one.trace.name for one in own), *pools)}
     return {"worst": periods[0] + 1, "units": units, "notes": notes, "periods": stored}
 
 
-def _simulated(dynamics: Dynamics, check: EventCheck, values: Floats, periods: list[int]) -> tuple[Floats, Floats]:
+def _simulated(
+    dynamics: Dynamics, check: EventCheck, values: Floats, periods: list[int], until: float
+) -> tuple[Floats, Floats]:
     """Times that serve every period, and the traces in their own units as (period, trace, time)."""
     sound = [period for period in periods if not check.faults[period]] or periods
     probes = (simulate_traces(dynamics, values, period)[0] for period in {sound[0], sound[-1]})
     times = max(probes, key=lambda probe: probe[-1])
-    rows = np.array([simulate_traces(dynamics, values, period, times)[1] for period in periods])
+    in_time = (period for period in periods if period == periods[0] or time.monotonic() < until)
+    rows = np.array([simulate_traces(dynamics, values, period, times)[1] for period in in_time])
     return times, rows / np.array([trace.unit.scale for trace in dynamics.traces])[:, None]
 
 
@@ -144,7 +191,8 @@ def _band_time(event: CompiledEvent, period: int, times: Floats, states: dict[in
 class _Spline:
     """One case of some splines, on the event's own clock, as far as the simulated `times` reach."""
 
-    def __init__(self, splines: Splines, case: int, shift: float, times: Floats) -> None:
+    def __init__(self, event: CompiledEvent, splines: Splines, case: int, shift: float, times: Floats) -> None:
+        self.event = event
         own: Ints = np.flatnonzero(splines.case == case)
         self.starts, self.lengths = splines.start[own] + shift, splines.length[own]
         self.coefficients = splines.coefficients[own]
@@ -159,34 +207,34 @@ class _Spline:
         result: Floats = (weights * self.coefficients[segment, row]).sum(axis=1)
         return result
 
+    def drawn(self, number: int, values: Floats, period: int, factor: float) -> Document:
+        """The value that a limit bounds, times a factor."""
+        system, demand = self.event.system, self.event.system.demands[number]
+        scale, rest = demand.scale.value(values)[period], demand.rest.value(values)[period]
+        with np.errstate(all="ignore"):
+            excess = scale * self.of(len(system.observers) + demand.output) + rest
+            row = (demand.limit.bound.value(values)[period] + demand.limit.sign * excess) * factor
+        shown = self.event.discretisation.segments is not None and len(self.knots) <= _MOST_KNOTS
+        knots = self.knots if shown else self.knots[:0]
+        keep = np.union1d(outline(row[None], self.times), np.searchsorted(self.times, knots))
+        return {
+            "times": rounded(self.times[keep], each=True),
+            "spline": rounded(row[keep]),
+            "knots": np.searchsorted(self.times[keep], knots).tolist(),
+        }
+
 
 def _limits(
-    event: CompiledEvent, own: list[Followed], values: Floats, period: int, spline: _Spline
+    dynamics: Dynamics, own: list[Followed], values: Floats, period: int, spline: _Spline | None
 ) -> Iterator[tuple[str, Document]]:
     """Each limit on a followed trace, in the terms of that trace."""
     for one in own:
         for number, sign in one.limits:
-            demand = event.system.demands[number]
-            limit, factor = demand.limit, sign / one.trace.unit.scale
+            limit, factor = dynamics.limits[number], sign / one.trace.unit.scale
             if not limit.active[period]:
                 continue
-            bound = limit.bound.value(values)[period]
-            entry: Document = {
-                "trace": one.trace.name,
-                "when": limit.when,
-                "bound": rounded(np.array([bound * factor]))[0],
-            }
-            if limit.when == "always" and len(spline.times):
-                scale, rest = demand.scale.value(values)[period], demand.rest.value(values)[period]
-                with np.errstate(all="ignore"):
-                    output = spline.of(len(event.system.observers) + demand.output)
-                    row = (bound + limit.sign * (scale * output + rest)) * factor
-                shown = event.discretisation.segments is not None and len(spline.knots) <= _MOST_KNOTS
-                knots = spline.knots if shown else spline.knots[:0]
-                keep = np.union1d(outline(row[None], spline.times), np.searchsorted(spline.times, knots))
-                entry |= {
-                    "times": rounded(spline.times[keep], each=True),
-                    "spline": rounded(row[keep]),
-                    "knots": np.searchsorted(spline.times[keep], knots).tolist(),
-                }
+            [bound] = rounded(limit.bound.value(values)[[period]] * factor)
+            entry: Document = {"trace": one.trace.name, "when": limit.when, "bound": bound}
+            if limit.when == "always" and spline and len(spline.times):
+                entry |= spline.drawn(number, values, period, factor)
             yield limit.name, entry

@@ -73,7 +73,7 @@ def _change(trials: Trials, rows: Ints, soft: Ints, enough: bool) -> Document | 
 
 
 def change_from(reach: Reach, program: Program, columns: Ints) -> Iterator[Document]:
-    limit = reach.demand.limit
+    limit = reach.limit
     if np.isfinite(reach.excess) and limit.bound.is_data:
         size, side = reach.excess / limit.unit.scale, limit.bound.constant[reach.period] / limit.unit.scale
         text = f"{_moved(side, limit.sign, size, limit.unit.text)}, the best that was found"

@@ -7,15 +7,17 @@ import numpy as np
 
 from fsucdsl.backends.solver import Budget
 from fsucdsl.base.arrays import Floats, Ints
-from fsucdsl.binding.dynamics import Dynamics
+from fsucdsl.binding.dynamics import Dynamics, Limit
 from fsucdsl.binding.labels import Labels
-from fsucdsl.binding.linear import Linear
+from fsucdsl.binding.linear import NO_COLUMN, Linear
 from fsucdsl.binding.program import Builder, Program, Rows
-from fsucdsl.discretisation.choice import for_known_cases
-from fsucdsl.discretisation.peaks import peaks
-from fsucdsl.discretisation.system import Demand, system_of
+from fsucdsl.discretisation.support import UNDETERMINED, unsupported_by_splines
+from fsucdsl.discretisation.system import Demand, System, system_of
+from fsucdsl.evaluation.evaluator import Evaluator, evaluate
+from fsucdsl.evaluation.slots import Slots
+from fsucdsl.reformulation import combinations
 from fsucdsl.reformulation.balance import balance_rows
-from fsucdsl.reformulation.combinations import Choices, choices_of, evaluate
+from fsucdsl.reformulation.combinations import Choices, Group, choices_of
 from fsucdsl.reformulation.discrete import Expansions
 from fsucdsl.reformulation.exact import as_rows, exact_rows
 from fsucdsl.reformulation.formulation import Unsuitable
@@ -23,7 +25,6 @@ from fsucdsl.reformulation.table.method import add_table, table_size
 from fsucdsl.studies.conflict.suspects import Suspect, factors_behind, summed
 
 _MOST_COMBINATIONS = 13_000
-_SHARE_OF_TIME = 0.4
 MUST_SETTLE = "its response must be stable, and settle"
 WORDS = {"<=": "at most", ">=": "at least"}
 
@@ -32,30 +33,53 @@ class EventSuspects:
     """`program` has the decisions' own ranges, and `fixed` those that `fix` leaves. `listed` are the periods whose
     every combination of decisions was worked out; for the others, the rows are necessary but not sufficient."""
 
-    def __init__(self, expansions: Expansions, dynamics: Dynamics, program: Program, fixed: Program) -> None:
+    def __init__(
+        self, expansions: Expansions, dynamics: Dynamics, program: Program, fixed: Program, reduce: bool
+    ) -> None:
+        """To `reduce` the event gives its exact rows and finds the units that are alike, but is slow if it is large."""
         self.expansions, self.builder = expansions, expansions.builder
         self.dynamics, self.program, self.fixed = dynamics, program, fixed
-        self.system = system_of(dynamics, program)
-        self.discretisation = for_known_cases(self.system, program)
+        self.periods = np.flatnonzero(dynamics.enforced)
+        self.evaluator = Evaluator(dynamics, Slots.of(program, [dynamics], dynamics.periods))
+        self.system = system = system_of(dynamics, program) if reduce else None
+        self.whole = system if system and not system.is_approximate and not dynamics.numbers(*UNDETERMINED) else None
+        self.demands = self.whole.demands if self.whole else tuple(_plain_demands(dynamics))
+        self.slack = np.array([demand.slack for demand in self.demands])
+        self.shaping = self.evaluator.slots.columns[:, self.evaluator.shaping]
         self.listed: list[int] = []
 
     def reads(self, period: int) -> Ints:
-        parts = [feature.value for feature in self.system.features]
-        columns = np.concatenate([np.zeros(0, dtype=np.int64), *(x.column[x.row == period] for x in parts)])
-        return factors_behind(self.program, columns)
+        return factors_behind(self.program, np.setdiff1d(self.shaping[period], NO_COLUMN))
 
-    def suspects(self, order: Ints, budget: Budget) -> list[Suspect]:
-        """`order` has the enforced periods, the likeliest to fail first."""
-        if self.system.is_approximate:
-            return list(self._necessary())
-        found = self._listing(order, budget) if self.system.is_discrete else list(self._tables())
+    def points(self, period: int, values: dict[int, Floats], count: int) -> Floats:
+        """As (case, slot), given each case's value of some columns. Their products follow, and the rest are zero."""
+        values = dict(values)
+        for column, first, second in self._products(period):
+            values[column] = values.get(first, np.zeros(count)) * values.get(second, np.zeros(count))
+        slots = [values.get(column, np.zeros(count)) for column in self.evaluator.slots.columns[period].tolist()]
+        return np.array(slots).reshape(len(slots), count).T
+
+    def _products(self, period: int) -> Iterator[tuple[int, int, int]]:
+        """Each with its factors, which come before it."""
+        for block in (block for block in self.program.columns if block.factors):
+            assert block.factors
+            for column in np.intersect1d(self.evaluator.slots.columns[period], block.numbers).tolist():
+                yield column, int(block.factors[0][column - block.start]), int(block.factors[1][column - block.start])
+
+    def suspects(self, order: Ints, budget: Budget, until: float) -> list[Suspect]:
+        """`order` has the enforced periods, the likeliest to fail first. None is listed once `until` has elapsed."""
+        read = np.setdiff1d(self.shaping[self.periods], NO_COLUMN)
+        found: list[Suspect] = []
+        if self.program.discrete[read].all():
+            found = self._listing(order, budget, until)
+        elif self.whole and budget.elapsed < until:
+            found = list(self._tables(self.whole))
         return [*found, *self._necessary()]
 
-    def _listing(self, order: Ints, budget: Budget) -> list[Suspect]:
-        room, until = float(_MOST_COMBINATIONS), budget.elapsed + _SHARE_OF_TIME * budget.remaining
-        found: list[Suspect] = []
+    def _listing(self, order: Ints, budget: Budget, until: float) -> list[Suspect]:
+        room, found = float(_MOST_COMBINATIONS), list[Suspect]()
         for period in order.tolist():
-            options = (choices_of(self.system, program, period) for program in (self.program, self.fixed))
+            options = (self._choices(program, period) for program in (self.program, self.fixed))
             choice = next((choice for choice in options if choice.count <= room), None)
             if choice and budget.elapsed < until:
                 room -= choice.count
@@ -63,12 +87,33 @@ class EventSuspects:
                 self.listed.append(period)
         return found
 
+    def _choices(self, program: Program, period: int) -> Choices:
+        if self.whole:
+            return choices_of(self.whole, program, period)
+        columns = self.reads(period)
+        lower, step = program.lower[columns], program.step[columns]
+        counts = np.round((program.upper[columns] - lower) / step) + 1
+        each = zip(columns.tolist(), lower.tolist(), step.tolist(), counts.tolist(), strict=True)
+        return Choices(period, tuple(Group((column,), *rest) for column, *rest in each), ())
+
+    def _heights(self, choice: Choices, levels: Ints) -> Floats:
+        """As (combination, output of the demands); infinite where the response does not settle."""
+        period, values, count = choice.period, choice.values(levels), len(levels)
+        cases = self.evaluator.cases(np.full(count, period), self.points(period, values, count))
+        [peaks] = evaluate([self.evaluator], [cases])
+        heights = np.zeros((count, 1 + max((demand.output for demand in self.demands), default=0)))
+        largest = np.zeros(heights.shape)
+        for demand, moving in zip(self.demands, peaks.moving.T, strict=False):
+            if demand.enforced[period]:
+                scale = combinations.evaluate(demand.scale, period, values, count)
+                own = scale > largest[:, demand.output]
+                heights[own, demand.output], largest[own, demand.output] = moving[own] / scale[own], scale[own]
+        return np.where(peaks.settles[:, None], heights, np.inf)
+
     def _period(self, choice: Choices) -> Iterator[Suspect]:
         """A binary for each combination makes each limit one row, in its own unit."""
-        system, period, levels = self.system, choice.period, choice.levels()
-        values, count = choice.values(levels), len(levels)
-        features = np.array([evaluate(x.value, period, values, count) for x in system.features]).reshape(-1, count)
-        heights = peaks(system, self.discretisation, np.full(count, period), features.T)
+        period, levels = choice.period, choice.levels()
+        heights, count = self._heights(choice, levels), len(levels)
         chosen = self._columns("combination", period, count, np.zeros(count), np.ones(count), integer=True)
         links = [summed(chosen) - 1.0]
         for group, level in zip(choice.groups, levels.T, strict=True):
@@ -83,7 +128,7 @@ class EventSuspects:
             self._name("link", period), self.dynamics.span, Labels(len(links)), Linear.stack(links), "=="
         )
         reads = {period: self.reads(period)}
-        for demand in (demand for demand in system.demands if demand.enforced[period]):
+        for demand in (demand for demand in self.demands if demand.enforced[period]):
             yield replace(self._limit(demand, period, peak.take(np.array([demand.output]))), reads=reads)
         if not settled.all():
             rows = Rows(
@@ -101,8 +146,8 @@ class EventSuspects:
         )
         body = (scaled + demand.rest.take(at) - demand.slack) * (limit.sign / limit.unit.scale)
         rows = Rows(limit.rule, limit.span, self._at(period), body.simplified(), limit.sense, limit.unit)
-        return _described(
-            Suspect("limit", rows, slack=demand.slack / limit.unit.scale, instance=limit.instance), demand, at
+        return described(
+            Suspect("limit", rows, slack=demand.slack / limit.unit.scale, instance=limit.instance), limit, at
         )
 
     def _name(self, what: str, period: int) -> str:
@@ -118,14 +163,17 @@ class EventSuspects:
         name = self._name(what, period)
         return self.builder.add_columns(name, self.dynamics.span, labels, lower, upper, integer=integer).linear
 
-    def _tables(self) -> Iterator[Suspect]:
+    def _tables(self, system: System) -> Iterator[Suspect]:
         """Continuous decisions shape the response. If the table method can take them, each rule gets a table."""
         try:
-            if table_size(self.system, self.program) > _MOST_COMBINATIONS:
+            if (
+                unsupported_by_splines(self.dynamics, self.program)
+                or table_size(system, self.program) > _MOST_COMBINATIONS
+            ):
                 return
         except Unsuitable:
             return
-        reads = {period: self.reads(period) for period in self.system.periods.tolist()}
+        reads = {period: self.reads(period) for period in self.periods.tolist()}
         for rule in dict.fromkeys(limit.rule for limit in self.dynamics.limits):
             limits = tuple(limit for limit in self.dynamics.limits if limit.rule == rule)
             alone, builder = replace(self.dynamics, name=rule, limits=limits), Builder(self.builder.program)
@@ -136,27 +184,34 @@ class EventSuspects:
             for rows in added:
                 named = replace(rows, name=rule, span=limits[0].span)
                 yield Suspect("limit", named, measured=False, together=True, reads=reads)
-        self.listed = self.system.periods.tolist()
+        self.listed = self.periods.tolist()
 
     def _necessary(self) -> Iterator[Suspect]:
         others = ~np.isin(np.arange(self.dynamics.periods), self.listed)
         reads = {period: np.zeros(0, dtype=np.int64) for period in np.flatnonzero(others).tolist()}
-        for exact in exact_rows(self.system, self.program):
+        for exact in exact_rows(self.system, self.program) if self.system else ():
+            assert self.system
             demand, found = self.system.demands[exact.demand], exact.found & others
             rows = replace(
                 as_rows(self.system, replace(exact, found=found)), name=demand.limit.rule, unit=demand.limit.unit
             )
             suspect = Suspect("limit", rows, measured=False, instance=demand.limit.instance, reads=reads)
-            yield _described(suspect, demand, np.flatnonzero(found))
-        lasting = {x.limit.rule: x.limit.span for x in self.system.demands if x.limit.when != "initially"}
+            yield described(suspect, demand.limit, np.flatnonzero(found))
+        lasting = {limit.rule: limit.span for limit in self.dynamics.limits if limit.when != "initially"}
         for rows in balance_rows(self.dynamics):
             own = rows.take(np.flatnonzero(others[rows.labels.periods]))
             text = "in the steady state, all together"
             yield Suspect("limit", own, text, measured=False, named_as=tuple(lasting.items()))
 
 
-def _described(suspect: Suspect, demand: Demand, periods: Ints) -> Suspect:
-    limit = demand.limit
+def _plain_demands(dynamics: Dynamics) -> Iterator[Demand]:
+    """Each limit on a peak of its own."""
+    for number, limit in enumerate(dynamics.limits):
+        rest = ((limit.value.static_part() - limit.bound) * limit.sign).simplified()
+        yield Demand(limit, number, Linear.of(np.ones(dynamics.periods)), rest, limit.active & dynamics.enforced)
+
+
+def described(suspect: Suspect, limit: Limit, periods: Ints) -> Suspect:
     if not limit.bound.is_data:
         return suspect
     return replace(suspect, text=WORDS[limit.sense], side=limit.bound.constant[periods] / limit.unit.scale)

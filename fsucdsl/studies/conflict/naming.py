@@ -10,14 +10,17 @@ import numpy as np
 from fsucdsl.backends.highs import Highs
 from fsucdsl.backends.solver import Budget
 from fsucdsl.base.arrays import Ints
+from fsucdsl.base.deadline import check_time
 from fsucdsl.base.errors import listing
 from fsucdsl.binding.program import Builder, Program, Rows
 from fsucdsl.reformulation.bounds import bound_products
 from fsucdsl.reformulation.chance import add_chance_rows
 from fsucdsl.reformulation.discrete import Expansions, with_implied_bounds
+from fsucdsl.reformulation.formulation import CompiledEvent
 from fsucdsl.results.document import Document
 from fsucdsl.solving.search import Search
 from fsucdsl.solving.solution import Solution
+from fsucdsl.studies.conflict.approach import tangent_suspects
 from fsucdsl.studies.conflict.changes import change_from, changes
 from fsucdsl.studies.conflict.events import MUST_SETTLE, WORDS, EventSuspects
 from fsucdsl.studies.conflict.reach import Reach, Reacher
@@ -25,6 +28,7 @@ from fsucdsl.studies.conflict.search import Window, lone_period, minimal, run_of
 from fsucdsl.studies.conflict.suspects import (
     Kind,
     Member,
+    Suspect,
     amount,
     column_rows,
     declared_rows,
@@ -35,11 +39,15 @@ from fsucdsl.studies.conflict.suspects import (
 from fsucdsl.studies.conflict.trials import Trials
 
 _FEW_ROWS, _FEW_LAZY_ROWS = 10_000, 20_000
+# An event is reduced if the compiler did that, or if it has few signals, until this many have been in all.
+_FEW_SIGNALS, _SIGNALS_TO_REDUCE = 120, 1_200
+_SHARE_FOR_LISTING = 0.4
+_MOST_DESCENTS = 3
 
 
-def conflict_of(solution: Solution, budget: Budget) -> Document | None:
-    """The "conflict" key of a result, or None if none was found."""
-    return _Inquiry(solution, budget).conflict()
+def conflicts_of(solution: Solution, budget: Budget) -> Iterator[Document]:
+    """The "conflict" key of a result, ever better, or nothing. Raises `TimeoutError` if it is cut short."""
+    return _Inquiry(solution, budget).conflicts()
 
 
 class _Inquiry:
@@ -49,19 +57,32 @@ class _Inquiry:
         builder = Builder(problem.program)
         add_chance_rows(builder, problem)
         own = builder.program
-        bounded = _bounded(own, [part.column for event in problem.events for part in event.drivers])
-        builder = Builder(bounded)
-        expansions = Expansions(builder, problem.periods)
-        expansions.add_declared_products()
-        solved = solution.formulation.program
-        fixed = bounded.with_bounds(solved.lower[: own.width], solved.upper[: own.width])
-        enforced = [event for event in problem.events if event.enforced.any()]
-        self.reachers = [Reacher(EventSuspects(expansions, event, bounded, fixed)) for event in enforced]
-        suspects = [suspect for own in self.reachers for suspect in own.event.suspects(own.order, budget)]
-        suspects += [declared_rows(rows, own) for rows in (*own.rows, *self._lazy_rows()) if rows.declared]
-        suspects += column_rows(builder, own)
-        helpers = [rows for rows in builder.rows if not rows.declared]
-        self.trials = Trials(builder.program, [x for x in suspects if len(x.rows.body)], helpers, budget)
+        self.bounded = _bounded(own, [part.column for event in problem.events for part in event.drivers])
+        self.builder = Builder(self.bounded)
+        self.expansions = Expansions(self.builder, problem.periods)
+        self.expansions.add_declared_products()
+        self.reachers: list[Reacher] = []
+        self.suspects = [declared_rows(rows, own) for rows in (*own.rows, *self._lazy_rows()) if rows.declared]
+        self.suspects += column_rows(self.builder, own)
+        self._suspect([])
+
+    def _suspect(self, more: list[Suspect]) -> None:
+        self.suspects = [suspect for suspect in (*more, *self.suspects) if len(suspect.rows.body)]
+        helpers = [rows for rows in self.builder.rows if not rows.declared]
+        self.trials = Trials(self.builder.program, self.suspects, helpers, self.budget)
+
+    def _add_events(self) -> None:
+        solved, width, room = self.solution.formulation, self.bounded.width, _SIGNALS_TO_REDUCE
+        fixed = self.bounded.with_bounds(solved.program.lower[:width], solved.program.upper[:width])
+        for event, compiled in zip(self.problem.events, solved.events, strict=True):
+            if event.enforced.any():
+                check_time()
+                reduce = isinstance(compiled, CompiledEvent) or len(event.signals) <= min(_FEW_SIGNALS, room)
+                room -= reduce * len(event.signals)
+                self.reachers.append(Reacher(EventSuspects(self.expansions, event, self.bounded, fixed, reduce)))
+        self.reachers.sort(key=lambda own: -own.severity)
+        until = self.budget.elapsed + _SHARE_FOR_LISTING * self.budget.remaining
+        self._suspect([x for own in self.reachers for x in own.event.suspects(own.order, self.budget, until)])
 
     def _lazy_rows(self) -> list[Rows]:
         """All of them if they are few. If not, those that the solve needed, and those that its relaxation needs."""
@@ -75,23 +96,54 @@ class _Inquiry:
         same = all(first.labels.size == second.labels.size for first, second in pairs)
         return [*search.lazy.rows, *(rows for rows in master.rows if same and rows.name in names)]
 
-    def conflict(self) -> Document | None:
-        trials, horizon = self.trials, self.problem.periods
-        periods = list(dict.fromkeys([*(p for own in self.reachers for p in own.order.tolist()), *range(horizon)]))
+    def conflicts(self) -> Iterator[Document]:
         # What fails with no event at all is the simpler explanation.
-        plain = lone_period(trials, periods, relaxed=True, without=("limit", "response")) if self.reachers else None
-        if window := plain or lone_period(trials, periods, relaxed=True):
-            return self._proven(window)
-        suspected = next((self._suspected(own, x) for own in self.reachers if (x := own.worst(self.budget))), None)
-        if suspected and self.solution.status != "infeasible":
-            return suspected
-        searches = [partial(lone_period, trials, periods, False), partial(run_of_periods, trials, horizon, True)]
+        window = self._in_one_period()
+        if not window and any(event.enforced.any() for event in self.problem.events):
+            self._add_events()
+            window = self._in_one_period()
+        if window:
+            yield from self._narrowed(window)
+            return
+        reaches = ((own, own.worst()) for own in self.reachers[:_MOST_DESCENTS])
+        suspected = next((self._suspected(own, reach) for own, reach in reaches if reach), None)
+        if suspected:
+            yield suspected
+        is_sure, is_small = self.solution.status == "infeasible", self.trials.count <= _FEW_ROWS
+        searches = [self._anywhere] if is_sure or not suspected else []
+        if self.reachers and not suspected:
+            # Where the solver found no proof, a large model is unlikely to have one.
+            searches.insert(1 if is_sure or is_small else 0, self._by_tangents)
+        if window := next(filter(None, (search() for search in searches)), None):
+            yield from self._narrowed(window)
+        elif not suspected and not self.budget.remaining:
+            raise TimeoutError
+
+    def _periods(self) -> list[int]:
+        """The likeliest to fail first."""
+        likely = [period for own in self.reachers for period in own.order.tolist()]
+        return list(dict.fromkeys([*likely, *range(self.problem.periods)]))
+
+    def _in_one_period(self) -> Window | None:
+        return lone_period(self.trials, self._periods(), relaxed=True)
+
+    def _anywhere(self) -> Window | None:
+        trials, horizon = self.trials, self.problem.periods
+        searches = [
+            partial(lone_period, trials, self._periods(), False),
+            partial(run_of_periods, trials, horizon, True),
+        ]
         # One period is the plainer explanation, but in a large model a linear program is far the quicker.
         first, second = searches if trials.count <= _FEW_ROWS else reversed(searches)
-        window = first() or second() or run_of_periods(trials, horizon, relaxed=False)
-        return self._proven(window) if window else suspected
+        return first() or second() or run_of_periods(trials, horizon, relaxed=False)
 
-    def _proven(self, window: Window) -> Document:
+    def _by_tangents(self) -> Window | None:
+        if not (suspects := tangent_suspects(self.solution.formulation, self.reachers, self.budget)):
+            return None
+        self._suspect(suspects)
+        return self._in_one_period() or self._anywhere()
+
+    def _narrowed(self, window: Window) -> Iterator[Document]:
         trials = self.trials
         rows, is_minimal = minimal(trials, window)
         members = [x for row in (*rows, *self._taken_for_granted(rows)) for x in self._members(row)]
@@ -99,21 +151,27 @@ class _Inquiry:
         if window.others:
             others = listing(str(period + 1) for period in window.others)
             notes.append(f"Other periods that fail by themselves: {others}.")
+        if not (proven := all(trials.suspect(row).proven for row in rows)):
+            notes.append("This is no proof: the limits were judged by their tangents at the nearest schedules.")
+        yield _document(members, [], notes, proven, is_minimal)
         rough = [row for row in rows[trials.of_kind(rows, "limit")] if not trials.suspect(row).measured]
         limits = dict.fromkeys((trials.suspect(row).rows.name, int(trials.period[row])) for row in rough)
-        reaches = [(own, reach) for own in self.reachers for x in limits if (reach := own.worst(self.budget, x))]
+        reaches = [(own, reach) for own in self.reachers for x in limits if (reach := own.worst(x))]
         helps = [change for own, reach in reaches for change in self._reached(own, reach)]
-        return _document(members, helps or changes(trials, rows, window.all_rows), notes, True, is_minimal)
+        if helps := helps or changes(trials, rows, window.rows):
+            yield _document(members, helps, notes, proven, is_minimal)
+        elif is_minimal:
+            check_time()
 
     def _suspected(self, reacher: Reacher, reach: Reach) -> Document:
-        limit, event, period = reach.demand.limit, reacher.event.dynamics, reach.period + 1
+        limit, event, period = reach.limit, reacher.event.dynamics, reach.period + 1
         bound = limit.bound.constant[reach.period] / limit.unit.scale
         text = f"{WORDS[limit.sense]} {amount(bound, limit.unit.text)}"
         member = Member("limit", limit.rule, place_of(limit.span), limit.instance, period, text)
         if np.isinf(reach.excess):
             member = Member("response", event.name, place_of(event.span), "", period, MUST_SETTLE)
         ranges = [x for row in self._ranges(reacher.event.reads(reach.period)) for x in self._members(row)]
-        note = "This is no proof: the event has too many combinations of decisions to try them all."
+        note = "This is no proof: the event has too many values of its decisions to try them all."
         return _document([member, *ranges], list(self._reached(reacher, reach)), [note], False, False)
 
     def _reached(self, reacher: Reacher, reach: Reach) -> Iterator[Document]:

@@ -21,38 +21,31 @@ _LEFT_OUT_FIRST: tuple[Kind, ...] = ("integrality", "constraint", "bound", "fix"
 
 @dataclass(frozen=True, eq=False)
 class Window:
-    """Infeasible `rows` among `all_rows` of some periods, perhaps even if `relaxed` to fractions. `others` are periods
-    that fail alone too."""
+    """The `rows` of some periods, infeasible perhaps even if `relaxed` to fractions. `others` fail alone too."""
 
     rows: Ints
-    all_rows: Ints
     relaxed: bool
     others: tuple[int, ...] = ()
 
 
-def lone_period(trials: Trials, periods: list[int], relaxed: bool, without: tuple[Kind, ...] = ()) -> Window | None:
-    """The period that fails by most, even `without` some kinds of row. For want of time, the first that fails."""
-
-    def rows_of(period: int) -> Ints:
-        every = trials.within(period, period)
-        return every[~trials.of_kind(every, *without)]
-
+def lone_period(trials: Trials, periods: list[int], relaxed: bool) -> Window | None:
+    """The period that fails by most. For want of time, the first that fails."""
     failing: dict[int, float] = {}
     budget = trials.budget
     until = budget.elapsed + _SHARE_FOR_RANKING * budget.remaining
     if trials.verdict(timeless := trials.within(0, -1), relaxed) is False:
-        return Window(timeless, timeless, relaxed)
+        return Window(timeless, relaxed)
     for period in periods:
         if failing and budget.elapsed > until:
             break
-        rows = rows_of(period)
+        rows = trials.within(period, period)
         if trials.verdict(rows, relaxed, _SHARE_FOR_RANKING * budget.remaining) is False:
             soft = rows[~trials.of_kind(rows, "integrality", "bound")]
             failing[period] = min(trials.solve(rows, soft, True)[0].objective, 1e30)
     if not failing:
         return None
     worst = max(failing, key=lambda period: float(f"{failing[period]:.6g}"))
-    return Window(rows_of(worst), trials.within(worst, worst), relaxed, tuple(sorted(failing.keys() - {worst})))
+    return Window(trials.within(worst, worst), relaxed, tuple(sorted(failing.keys() - {worst})))
 
 
 def run_of_periods(trials: Trials, horizon: int, relaxed: bool) -> Window | None:
@@ -73,7 +66,7 @@ def run_of_periods(trials: Trials, horizon: int, relaxed: bool) -> Window | None
     while holds - first > 1:
         middle = (first + holds) // 2
         first, holds = (middle, holds) if fails(middle, last) else (first, middle)
-    return Window(trials.within(first, last), trials.within(first, last), relaxed)
+    return Window(trials.within(first, last), relaxed)
 
 
 def minimal(trials: Trials, window: Window) -> tuple[Ints, bool]:

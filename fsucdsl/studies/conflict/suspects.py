@@ -38,6 +38,7 @@ class Suspect:
 
     Where the rows are `measured`, what they miss by is what the statement misses by, less `slack`. `side` is its
     right side, if that is data. `reads` has the decisions, by period, whose range the rows take for granted.
+    Rows that are not `proven` may cut off a secure schedule.
     """
 
     kind: Kind
@@ -48,6 +49,7 @@ class Suspect:
     slack: float = 0.0
     instance: str = ""
     together: bool = False
+    proven: bool = True
     reads: dict[int, Ints] = field(default_factory=dict)
     named_as: tuple[tuple[str, Span], ...] = ()
 

@@ -8,32 +8,39 @@ import numpy as np
 from fsucdsl.backends.highs import Highs
 from fsucdsl.backends.solver import Budget, Outcome, Request
 from fsucdsl.base.arrays import Flags, Floats
+from fsucdsl.base.deadline import check_time
+from fsucdsl.base.isolation import Failed
+from fsucdsl.binding.labels import Labels
 from fsucdsl.binding.linear import Linear
 from fsucdsl.binding.problem import Problem
 from fsucdsl.binding.program import Builder, Rows
+from fsucdsl.evaluation.evaluator import Evaluator
+from fsucdsl.evaluation.slots import Slots
 from fsucdsl.reformulation.bounds import implied_bounds
 from fsucdsl.reformulation.chance import add_chance_rows
 from fsucdsl.semantics.model import Sense
-from fsucdsl.studies.prices.events import Linearised
+from fsucdsl.studies.prices.region import Region
+from fsucdsl.studies.tangents import Tangents, sizes_of
 
 _FIRST_REACH = {False: 0.01, True: 0.15}
 _MOST_ROUNDS, _MOST_RETREATS = 40, 6
-_SETTLED_COST, _SETTLED_MOVE = 2e-5, 5e-3
+# As shares of the cost, of a decision's size and of a limit.
+_SETTLED_COST, _SETTLED_MOVE, _SETTLED_ERROR = 2e-5, 5e-3, 5e-5
 _BINDS_WITHIN, _BROKEN_BY = 1e-4, 1e-6
-
-
-class NoPrices(Exception):
-    """Its text completes "There are no prices: ..."."""
 
 
 @dataclass(frozen=True, eq=False)
 class Duals:
-    """The cost's derivative by each column, and by the right side of each row of each block, written or not."""
+    """The cost's derivative by each column, and by the right side of each row of each block, written or not.
+
+    `limits[event][enforced period, limit]` is what loosening a limit by one of its unit saves.
+    """
 
     objective: float
     columns: Floats
     rows: dict[str, Floats]
-    settled: bool
+    limits: tuple[Floats, ...] = ()
+    settled: bool = True
 
 
 class Pricing:
@@ -54,53 +61,63 @@ class Pricing:
         self.exact = probes | ~self.free
         self.box = implied_bounds(own) if any(block.factors for block in own.columns) else (own.lower, own.upper)
         enforced = [event for event in problem.events if event.enforced.any() and event.limits]
-        self.events = [Linearised(event, own, self.free, _FIRST_REACH[relaxed]) for event in enforced]
+        sizes, shaping = sizes_of(own, values) * self.free, np.zeros(own.width + 1, dtype=bool)
+        self.events: list[Tangents] = []
+        for dynamics in enforced:
+            check_time()
+            event = Evaluator(dynamics, Slots.of(own, [dynamics], problem.periods))
+            shaping[event.slots.columns[dynamics.enforced][:, event.shaping]] = True
+            self.events.append(tangents := Tangents(event, values, sizes, probes))
+            if not tangents.peaks.settles.all():
+                raise Failed(f"the response to '{dynamics.name}' does not settle in their integration")
+            tangents.accept(keep_triggers=not relaxed)
+        self.region = Region(own, np.flatnonzero(shaping[:-1] & self.free), values, _FIRST_REACH[relaxed])
         self.lazy = {lazy: lazy.excess(values) > -_BINDS_WITHIN for lazy in problem.lazy}
         self.values, self.budget, self.solver = values, budget, Highs(budget)
 
     def solve(self) -> Duals:
         """If a later round fails or runs out of time, the last one's duals are given, as not settled."""
-        if not all(event.visit(self.values) for event in self.events):
-            raise NoPrices("a response does not settle on its mesh")
-        factors = [column for block in self.program.columns for side in block.factors or () for column in side]
+        self._visit(self.values)
         last, (values, duals) = np.inf, self._round()
-        if all(event.is_still for event in self.events) and np.allclose(values[factors], self.values[factors]):
-            return duals
-        with suppress(NoPrices):
-            for _ in range(_MOST_ROUNDS):
-                self._move_to(values)
-                moved = max((np.abs(event.moved).max(initial=0.0) for event in self.events), default=0.0)
-                if abs(duals.objective - last) <= _SETTLED_COST * abs(duals.objective) and moved < _SETTLED_MOVE:
+        with suppress(Failed, TimeoutError):
+            for number in range(_MOST_ROUNDS):
+                guessed = number == 0 and sum(event.forget_families() for event in self.events) > 0
+                same_products = self._same_products(values)
+                error, small = self._visit(values), _SETTLED_COST * max(abs(duals.objective), 1.0)
+                is_optimal = same_products and self.region.holds_back(duals.rows[Region.name]) <= 0.1 * small
+                self.region.move_to(values)
+                stalled = abs(duals.objective - last) <= small and (np.abs(self.region.moved) < _SETTLED_MOVE).all()
+                if not guessed and ((is_optimal and error <= _SETTLED_ERROR) or (stalled and error < _SETTLED_MOVE)):
                     return duals
                 last, (values, duals) = duals.objective, self._round()
         return replace(duals, settled=False)
 
-    def _move_to(self, values: Floats) -> None:
-        for _ in range(_MOST_RETREATS):
-            if all(event.visit(values) for event in self.events):
-                self.values = values
-                return
-            values = (values + self.values) / 2
-        raise NoPrices("a response does not settle")
+    def _same_products(self, values: Floats) -> bool:
+        factors = [column for block in self.program.columns for side in block.factors or () for column in side]
+        return np.allclose(values[factors], self.values[factors])
+
+    def _visit(self, values: Floats) -> float:
+        self.values = values
+        return max((float(event.visit(values).max()) for event in self.events), default=0.0)
 
     def _round(self) -> tuple[Floats, Duals]:
         retreats = 0
         while retreats < _MOST_RETREATS:
-            events = [rows for event in self.events for rows in (event.limits(), event.region())]
+            events = [_rows_of(event) for event in self.events]
             lazy = [own.rows(np.flatnonzero(added)) for own, added in self.lazy.items()]
-            outcome, duals = self._solve([*self.program.rows, *self._products(), *events, *lazy])
+            outcome, duals = self._solve([*self.program.rows, *self._products(), self.region.rows(), *events, *lazy])
             if outcome.values is not None and duals:
                 if not self._add_broken(outcome.values):
-                    return outcome.values, duals
+                    limits = (own.weigh(-duals.rows[rows.name]) for own, rows in zip(self.events, events, strict=True))
+                    return outcome.values, replace(duals, limits=tuple(limits))
                 continue
             if outcome.status == "stopped":
-                raise NoPrices("their linear program was stopped")
+                raise Failed("their linear program was stopped") if self.budget.remaining else TimeoutError
             retreats += 1
-            for event in self.events:
-                event.reach *= 3
+            self.region.reach *= 3
             for own, added in self.lazy.items() if outcome.status == "unbounded" else ():
                 added |= np.isfinite(own.excess(self.values))
-        raise NoPrices(f"their linear program is {outcome.status}")
+        raise Failed(f"their linear program is {outcome.status}")
 
     def _add_broken(self, values: Floats) -> bool:
         before = sum(added.sum() for added in self.lazy.values())
@@ -122,7 +139,7 @@ class Pricing:
         for lazy, added in self.lazy.items():
             written, duals[lazy.name] = duals[lazy.name], np.zeros(len(added))
             duals[lazy.name][added] = written
-        return outcome, Duals(outcome.objective, outcome.reduced_costs, duals, settled=True)
+        return outcome, Duals(outcome.objective, outcome.reduced_costs, duals)
 
     def _products(self) -> list[Rows]:
         """A product with a fixed factor is its own tangent. One of two free factors gets McCormick's rows."""
@@ -141,3 +158,8 @@ class Pricing:
                 body = (block.linear.take(own) - plane).simplified()
                 found.append(Rows(f"{block.name}.{number}", block.span, block.labels.take(own), body, sense))
         return found
+
+
+def _rows_of(tangents: Tangents) -> Rows:
+    dynamics, body = tangents.event.dynamics, tangents.rows()
+    return Rows(f"{dynamics.name} tangents", dynamics.span, Labels(len(body)), body, "<=")

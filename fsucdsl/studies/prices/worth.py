@@ -1,5 +1,6 @@
 """What each pool, limit and constraint is worth at the margin. docs/prices.md is the manual."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import Literal
 
@@ -9,9 +10,10 @@ from fsucdsl.backends.solver import Budget
 from fsucdsl.base.arrays import Floats
 from fsucdsl.base.units import MEGAWATT, Unit
 from fsucdsl.binding.bind import bind
-from fsucdsl.binding.labels import PERIOD, Labels
+from fsucdsl.binding.labels import PERIOD, Axis, Labels
 from fsucdsl.binding.problem import Problem
 from fsucdsl.results.document import Document, nested, number
+from fsucdsl.results.extras import OUT_OF_TIME
 from fsucdsl.solving.solution import Solution
 from fsucdsl.studies.prices.probes import Probes
 from fsucdsl.studies.prices.program import Duals, Pricing
@@ -23,7 +25,7 @@ _OTHER_COST = 1e-3
 
 
 def prices_of(solution: Solution, how: How, budget: Budget) -> tuple[Document, list[str]]:
-    """The "prices" key of a result, and notes on it. Raises `NoPrices`."""
+    """The "prices" key of a result, and notes on it. Raises `Failed` or `TimeoutError`."""
     assert solution.schedule is not None
     model, solved = solution.formulation.problem.model, solution.formulation.problem.program
     probes = Probes(model)
@@ -43,7 +45,8 @@ def prices_of(solution: Solution, how: How, budget: Budget) -> tuple[Document, l
         "limits": dict(_limits(problem, pricing, duals)),
         "constraints": dict(_constraints(problem, pricing, duals)),
     }
-    notes = [] if duals.settled else ["The prices are rough: their linearisation was still moving when it was stopped."]
+    when = "it was stopped" if budget.remaining else OUT_OF_TIME
+    notes = [] if duals.settled else [f"The prices are rough: their linearisation was still moving when {when}."]
     if how == "fixed" and abs(duals.objective - solution.schedule.cost) > _OTHER_COST * max(abs(duals.objective), 1.0):
         notes.append(
             f"The prices are those of another dispatch, which costs {duals.objective:,.2f} {problem.currency}."
@@ -59,10 +62,17 @@ def _pools(problem: Problem, probes: Probes, duals: Duals) -> Iterator[tuple[str
 
 
 def _limits(problem: Problem, pricing: Pricing, duals: Duals) -> Iterator[tuple[str, Document]]:
-    for event in pricing.events:
-        units = {demand.limit.rule: demand.limit.unit for demand in event.system.demands}
-        for rule, (labels, worth) in event.by_rule(-duals.rows[event.limits().name]).items():
-            yield rule, _series(problem, labels, worth, units[rule], standing=True)
+    for tangents, worth in zip(pricing.events, duals.limits, strict=True):
+        limits, by_rule = tangents.event.dynamics.limits, defaultdict[str, list[int]](list)
+        instances = [limit.instance for limit in limits]
+        for place in np.flatnonzero(tangents.enforced.any(axis=0)).tolist():
+            by_rule[limits[place].rule].append(place)
+        for rule, places in by_rule.items():
+            member, case = np.nonzero(tangents.enforced[:, places].T)
+            own, first = np.array(places)[member], limits[places[0]]
+            outer = [Axis("instance", instances, own)] if first.instance else []
+            labels = Labels(len(own), (*outer, *Labels.by_period(tangents.periods[case], problem.periods).axes))
+            yield rule, _series(problem, labels, worth[case, own], first.unit, standing=True)
 
 
 def _constraints(problem: Problem, pricing: Pricing, duals: Duals) -> Iterator[tuple[str, Document]]:

@@ -11,6 +11,7 @@ import numpy as np
 
 from fsucdsl.backends.solver import Budget, Progress
 from fsucdsl.base.arrays import Floats
+from fsucdsl.base.deadline import time_limit
 from fsucdsl.base.errors import Source, Span, error
 from fsucdsl.base.units import ONE, SECOND
 from fsucdsl.binding.problem import Problem
@@ -18,6 +19,7 @@ from fsucdsl.binding.program import Program
 from fsucdsl.pipeline import Options, solve_problem
 from fsucdsl.reformulation.formulation import Formulation, Method
 from fsucdsl.reformulation.reformulate import reformulate
+from fsucdsl.results.extras import overrun
 from fsucdsl.semantics.model import Horizon
 from fsucdsl.solving.solution import Solution, Status, checked
 from fsucdsl.studies.quantities import read_quantity
@@ -28,6 +30,9 @@ from fsucdsl.studies.rolling.window import Window
 _BROKEN_BY = 1e-3
 # The check of the whole schedule is given this much of one window's time.
 _CHECK_SHARE = 0.2
+# It may also take this share of what a command may run over its time limit.
+_OVERRUN = 0.5
+_RESUME = " Run the same command to go on from there."
 
 
 @dataclass(frozen=True)
@@ -96,11 +101,15 @@ class _Run:
 
     def solve(self) -> Solution:
         for number in range(len(self.done.methods), self.plan.count):
+            if not self.budget.remaining:
+                return self._unfinished(number, None)
             window = Window(self.timeline, self.done.values, *self.plan.bounds(number))
             try:
                 found = self._solve_window(window.problem(), number)
             except KeyboardInterrupt:
                 self.budget.interrupted = True
+                return self._unfinished(number, None)
+            except TimeoutError:
                 return self._unfinished(number, None)
             self.master = found.master or found.formulation.program
             self.budget.interrupted |= found.interrupted
@@ -119,11 +128,11 @@ class _Run:
         def report(news: Progress) -> None:
             self.budget.report(replace(news, activity=news.activity and f"{self.plan.name(number)}: {news.activity}"))
 
-        share = 1 / (self.plan.count - number + _CHECK_SHARE) if number + 1 < self.plan.count else 1.0
+        share = 1 / (self.plan.count - number + _CHECK_SHARE)
         compiled: Problem | Formulation = problem
         while True:
             seconds = share * self.budget.remaining
-            own = Budget(time.monotonic() + seconds, report)
+            own = Budget(time.monotonic() + seconds, report, threads=self.budget.threads, log=self.budget.log)
             found = solve_problem(compiled, self.options, own)
             secure = found.schedule is not None and found.schedule.secure
             had_time = own.elapsed < 0.9 * seconds or share == 1
@@ -133,7 +142,7 @@ class _Run:
 
     def _unfinished(self, number: int, found: Solution | None) -> Solution:
         name, infeasible = self.plan.name(number), found is not None and found.status == "infeasible"
-        resume = " Run the same command to go on from there." if self.checkpoint.path and number else ""
+        resume = _RESUME if self.checkpoint.path and number else ""
         if self.budget.interrupted:
             note = f"Interrupted in {name}.{resume}"
         elif not infeasible and not self.budget.remaining:
@@ -154,9 +163,15 @@ class _Run:
             if self.checkpoint.path:
                 remove_checkpoint(self.checkpoint.path.parent)
             return self._solution("no_solution", broken, method)
-        schedule = checked(
-            self.whole, np.pad(values, (0, self.whole.program.width - len(values)), constant_values=np.nan)
-        )
+        padded = np.pad(values, (0, self.whole.program.width - len(values)), constant_values=np.nan)
+        try:
+            with time_limit(overrun(self.budget, _OVERRUN)):
+                schedule = checked(self.whole, padded)
+        except TimeoutError:
+            note = (
+                f"The time limit was reached in the check of the whole schedule.{_RESUME * bool(self.checkpoint.path)}"
+            )
+            return self._solution("no_solution", [note], method)
         notes = [
             f"Rolling horizon: {plan.count} window{'s' * (plan.count > 1)} of {plan.window} periods, in steps of "
             f"{plan.step}. No bound is claimed for the whole horizon."

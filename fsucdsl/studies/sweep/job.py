@@ -24,7 +24,7 @@ from fsucdsl.binding.bind import bind
 from fsucdsl.binding.problem import Problem
 from fsucdsl.loading import allow_deep_models
 from fsucdsl.pipeline import Options, solve_problem
-from fsucdsl.results.curves.collect import curves_of
+from fsucdsl.results.curves.collect import curves_to_save
 from fsucdsl.results.document import Document
 from fsucdsl.semantics.check import check
 from fsucdsl.studies.findings import findings
@@ -77,7 +77,8 @@ def answer(job: Job, abandoned: Callable[[], bool]) -> Answer:
     try:
         solution = solve_problem(job.problem(), job.options, budget)
         document = findings(solution, job.options, budget, "fixed")
-        return Answer(error="the run was interrupted") if budget.interrupted else Answer(document, curves_of(solution))
+        curves = None if budget.interrupted else curves_to_save(solution, document, budget)
+        return Answer(error="the run was interrupted") if budget.interrupted else Answer(document, curves)
     except ModelError as failure:
         return Answer(error=one_line(failure))
     except MemoryError:
