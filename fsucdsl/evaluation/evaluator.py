@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -94,8 +95,7 @@ class Evaluator:
         self.limits = len(dynamics.limits)
         self.triggers = slice(self.limits, self.limits + len(laid_out.triggers))
         self.outputs = self.triggers.stop + 1
-        self.family = np.append(self._families(), np.full(self.outputs - self.limits, NO_FAMILY))
-        self.families = int(self.family.max()) + 1
+        self.family = self._families(_FEW_INSTANCES)
         self.tolerance = np.array([tolerance(limit.unit) for limit in dynamics.limits])
         self.active = np.array([limit.active for limit in dynamics.limits]).reshape(self.limits, dynamics.periods).T
 
@@ -112,8 +112,18 @@ class Evaluator:
         decided = (static.slot < self.slots.count) & static.factor.any(axis=0)
         return ~np.isin(np.arange(self.limits), static.target[decided])
 
-    def _families(self) -> Ints:
-        """A family has the limits of one statement, at most one from each block."""
+    @property
+    def families(self) -> int:
+        return int(self.family.max()) + 1
+
+    def in_families(self) -> "Evaluator":
+        """The same event, in which a statement is a family however few instances it has."""
+        twin = copy(self)
+        twin.family = self._families(0)
+        return twin
+
+    def _families(self, few: int) -> Ints:
+        """By output. A family has more than `few` limits of one statement, at most one from each block."""
         blocks = self.laid_out.row_block[self.laid_out.layout.unknowns :].tolist()
         seen: Counter[tuple[str, int]] = Counter()
         members: dict[tuple[str, int], list[int]] = defaultdict(list)
@@ -121,8 +131,8 @@ class Evaluator:
             if block != SEVERAL and not limit.bound.is_data:
                 members[limit.rule, seen[limit.rule, block]].append(number)
                 seen[limit.rule, block] += block != SHARED
-        family = np.full(self.limits, NO_FAMILY)
-        for number, own in enumerate(own for own in members.values() if len(own) > _FEW_INSTANCES):
+        family = np.full(self.outputs, NO_FAMILY)
+        for number, own in enumerate(own for own in members.values() if len(own) > few):
             family[own] = number
         return family
 

@@ -1,6 +1,7 @@
 """The enforced events together: their evaluators, the decisions that they read, and one numbering of their outputs."""
 
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -98,6 +99,12 @@ class Limits:
         self.rule = np.full(starts[-1], -1)
         self.rule[self.tolerance > 0] = np.unique(rules, return_inverse=True)[1]
         self.was_broken = np.zeros(starts[-1], dtype=bool)
+
+    def in_families(self) -> "Limits":
+        """The same events, in which a statement is differentiated as a family however few instances it has."""
+        twin = copy(self)
+        twin.events = [event.in_families() for event in self.events]
+        return twin
 
     def note_broken(self, broken: Flags) -> None:
         """Takes (point, output). A statement that no point has broken may hold by itself, and needs no cuts yet."""

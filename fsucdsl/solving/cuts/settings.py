@@ -53,6 +53,12 @@ class Settings:
     """The pieces into which the useful range of a cap is split."""
     most_copies: int = 16
     """A block with more configurations than this is not copied."""
+    severe: float = 0.5
+    """The peaks that an event asks to have covered are linearised if they reach this share of the worst event's."""
+    memory: int = 6
+    """The rounds for which a cut on the growth of such peaks is kept."""
+    rise_surcharge: float = 1.0
+    """In a search over the discrete decisions, a rise of those peaks costs this many times its price on top."""
     rounding_margin: float = 5e-4
     """Rounding aims this share inside each ceiling, so that the error of the cuts seldom costs another search."""
     dispatch_margins: tuple[float, ...] = (2e-4, 1e-3, 5e-3, 2e-2)
