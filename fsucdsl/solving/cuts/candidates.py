@@ -62,24 +62,28 @@ class Candidates:
         )
         return choices
 
-    def add(self, period: Ints, choice: Floats, branch: Ints | None = None) -> Ints:
-        """Lists those that are new, and gives the number of each."""
-        branch = np.full((len(period), self.branch.shape[1]), FREE) if branch is None else branch
-        known, keys = len(self.period), np.column_stack([period, choice.round(9) + 0.0, branch])
-        numbers = np.array([self.numbers.setdefault(key.tobytes(), len(self.numbers)) for key in keys], dtype=np.int64)
-        distinct, first = np.unique(numbers, return_index=True)
-        new = first[distinct >= known]
-        count = len(new)
-        fresh = {
-            "period": period[new],
-            "choice": choice[new],
-            "branch": branch[new],
-            "estimate": np.full(count, -np.inf),
-        }
+    def add(self, period: Ints, choice: Floats) -> Ints:
+        """Lists the combinations that are new, with every trigger free. Gives the first candidate of each."""
+        numbers, new = np.zeros(len(period), dtype=np.int64), list[int]()
+        for place, key in enumerate(np.column_stack([period, choice.round(9) + 0.0])):
+            following = len(self.period) + len(new)
+            numbers[place] = self.numbers.setdefault(key.tobytes(), following)
+            if numbers[place] == following:
+                new.append(place)
+        self._append(period[new], choice[new], np.full((len(new), self.branch.shape[1]), FREE))
+        return numbers
+
+    def add_branches(self, parents: Ints, branch: Ints) -> Ints:
+        """Lists the combinations of some candidates again, on other branches."""
+        self._append(self.period[parents], self.choice[parents], branch)
+        return np.arange(len(self.period) - len(parents), len(self.period))
+
+    def _append(self, period: Ints, choice: Floats, branch: Ints) -> None:
+        count = len(period)
+        fresh = {"period": period, "choice": choice, "branch": branch, "estimate": np.full(count, -np.inf)}
         for name in _FIELDS:
             old = getattr(self, name)
             setattr(self, name, np.concatenate([old, fresh.get(name, np.zeros((count, *old.shape[1:]), old.dtype))]))
-        return numbers
 
     def add_all(self) -> None:
         levels = [np.array(list(product(*map(range, self.levels[at].astype(int)))), dtype=float) for at in self.periods]

@@ -8,11 +8,12 @@ import numpy as np
 from fsucdsl.backends.highs import Highs
 from fsucdsl.backends.solver import Request
 from fsucdsl.base.arrays import Floats, Ints
+from fsucdsl.solving.cuts.branching import branch
 from fsucdsl.solving.cuts.candidates import INFEASIBLE, SOLVED, TO_EVALUATE, TO_SOLVE, Candidates
 from fsucdsl.solving.cuts.dispatch import dispatch
 from fsucdsl.solving.cuts.hull import hull_program, selection_program
 from fsucdsl.solving.cuts.limits import FREE, Limits
-from fsucdsl.solving.cuts.separation import Separator, other_branches
+from fsucdsl.solving.cuts.separation import Separator
 from fsucdsl.solving.cuts.settings import SETTINGS
 from fsucdsl.solving.cuts.subproblems import Subproblems, Unsolved
 from fsucdsl.solving.search import Search
@@ -144,18 +145,16 @@ class Enumeration:
             ready &= ~(before + candidates.estimate[due] >= cutoff[candidates.period[due]]) | np.isin(due, self.chosen)
         if not len(own := due[ready]):
             return
-        points = candidates.points(own)
-        verdict = separator.separate(own, points)
+        old = len(separator.cuts)
+        verdict = separator.separate(own, candidates.points(own))
         done = (verdict.holds & ~verdict.corrected) | (candidates.rounds[own] >= SETTINGS.subproblem_rounds)
         hopeless = verdict.hopeless | ((candidates.missed[own] > 0) & ~verdict.holds & ~verdict.corrected)
         candidates.state[own] = np.select(
             [hopeless | (done & np.isinf(verdict.violation)), done], [INFEASIBLE, SOLVED], TO_SOLVE
         )
-        origin, branch = other_branches(self.limits, points, verdict)
-        if len(origin):
-            candidates.add(points.period[origin], candidates.choice[own[origin]], branch)
-            self._apply(self.planes, np.arange(self.estimated, len(candidates.period)))
-            self.estimated = len(candidates.period)
+        separator.cuts = branch(candidates, own, verdict, separator.cuts, old)
+        self._apply(self.planes, np.arange(self.estimated, len(candidates.period)))
+        self.estimated = len(candidates.period)
         separator.cuts = separator.cuts.keeping(candidates.state[separator.cuts.problem] != INFEASIBLE)
 
     def _solve(self, own: Ints) -> None:
@@ -257,10 +256,10 @@ class Enumeration:
         """The cuts of the dispatch become those of its candidates."""
         candidates, separator, period = self.candidates, self.separator, self.candidates.period[picked]
         known = separator.cuts.of(picked)
-        branch = np.full((self.limits.periods, len(self.limits.triggers)), FREE)
-        branch[period] = candidates.branch[picked]
+        sides = np.full((self.limits.periods, len(self.limits.triggers)), FREE)
+        sides[period] = candidates.branch[picked]
         before = self.search.incumbent
-        found = dispatch(self.search, self.limits, values, replace(known, problem=period[known.problem]), branch)
+        found = dispatch(self.search, self.limits, values, replace(known, problem=period[known.problem]), sides)
         self.duals = found.duals if self.search.incumbent is not before else self.duals
         learnt = found.cuts.of(period)
         separator.cuts = separator.cuts.keeping(separator.cuts.places(picked) < 0) + replace(

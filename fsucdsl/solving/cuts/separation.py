@@ -10,6 +10,7 @@ from fsucdsl.evaluation.records import DRIFTS, FAILS, OSCILLATES, SETTLES
 from fsucdsl.solving.cuts.limits import FREE, REQUIRED, SUPPRESSED, Limits, Points, Readings
 from fsucdsl.solving.cuts.pool import Cuts
 from fsucdsl.solving.cuts.settings import SETTINGS
+from fsucdsl.solving.cuts.stability import towards_stability
 
 # A trigger is kept this share of its threshold away from it, so that the check sees it on the same side.
 _TRIGGER_MARGIN = 2e-4
@@ -27,14 +28,14 @@ _CUTS_WHILE_UNSTABLE = 3
 class Verdict:
     """By point. `violation` is the worst excess as a share of its limit's size. A point is `corrected` if it stood on a
     cut that proved too strict. It is `hopeless` if it fails in a way that no continuous decision bears on.
-    `cut_events` is (point, event)."""
+    `to_branch[point, trigger]` has the free triggers on whose side a new cut depends."""
 
     readings: Readings
     holds: Flags
     violation: Floats
     corrected: Flags
     hopeless: Flags
-    cut_events: Flags
+    to_branch: Flags
 
 
 class Separator:
@@ -62,12 +63,28 @@ class Separator:
         unstable = self._to_bisect(problems, readings)
         active = ~holds | corrected.any(axis=1) | everything
         wanted = (self._wanted(readings, excess, judged, violated) & active[:, None]) | corrected
+        # While one event is not on its branch, the others get no cuts that would call for further branches.
+        undecided = self._undecided(points, readings)
+        in_event = limits.event_of[limits.triggers, None] == np.arange(len(limits.events))
+        strayed = violated[:, limits.triggers] @ in_event
+        deferred = strayed.any(axis=1, keepdims=True) & ~strayed & (undecided @ in_event)
+        wanted &= ~deferred[:, limits.event_of]
         new = self._tangents(points, wanted & ~unstable[:, limits.event_of], excess)
-        new += self._towards_stability(points, (readings.ending >= OSCILLATES) & (unstable | ~self._made(new, points)))
+        without_slope = (readings.ending >= OSCILLATES) & (unstable | ~self._made(new, points))
+        new += self._towards_stability(points, without_slope & ~deferred)
         self.cuts += replace(new, problem=problems[new.problem])
         failing = (violated & limits.is_ceiling) | (readings.ending != SETTLES)[:, limits.event_of]
         hopeless = (failing & ~limits.is_movable[limits.event_of]).any(axis=1)
-        return Verdict(readings, holds, violation, corrected.any(axis=1), hopeless, self._made(new, points))
+        to_branch = undecided & self._made(new, points)[:, limits.event_of[limits.triggers]]
+        return Verdict(readings, holds, violation, corrected.any(axis=1), hopeless, to_branch)
+
+    def _undecided(self, points: Points, readings: Readings) -> Flags:
+        """As (point, trigger): those that are free, and that continuous decisions might take to their other side."""
+        limits, triggers = self.limits, self.limits.triggers
+        near = readings.excess[:, triggers] > -SETTINGS.near_trigger * readings.size[:, triggers]
+        undecided: Flags = (points.branch == FREE) & (near | np.isfinite(readings.fired))
+        undecided &= (limits.threshold[points.period][:, triggers] > 0) & limits.is_movable[limits.event_of[triggers]]
+        return undecided
 
     def _made(self, cuts: Cuts, points: Points) -> Flags:
         """As (point, event): whether there is a cut that the decisions can meet."""
@@ -165,61 +182,11 @@ class Separator:
         return Cuts(point, output, slope + (excess + safety - sum_by(slope.row, parts, len(slope))), scale)
 
     def _towards_stability(self, points: Points, unstable: Flags) -> Cuts:
-        """An unstable response has no useful slope. So the way to a stable corner of the box is bisected, and the cut
-        stands across that way, at its first stable point. With no stable corner, the cut cannot be met."""
-        limits, (point, event) = self.limits, np.nonzero(unstable)
+        """Takes (point, event). With no stable point to move to, the cut cannot be met."""
+        point, event = np.nonzero(unstable)
         if not len(point):
             return Cuts.none()
-        own, only = points.take(point), np.arange(len(limits.events)) == event[:, None]
-        movable = limits.shaping[event] & limits.continuous
-        lower = np.where(np.isfinite(limits.lower), limits.lower, np.minimum(limits.upper, 0) - limits.width)[
-            own.period
-        ]
-        width = limits.width[own.period]
-
-        def settles(value: Floats, which: Flags) -> Flags:
-            ending = limits.read(replace(own, value=value), self.looseness, only & which[:, None]).ending
-            stable: Flags = which & (ending == SETTLES).all(axis=1)
-            return stable
-
-        near, far, found = own.value, own.value, np.zeros(len(point), dtype=bool)
-        for share in (1.0, 0.0, 0.5):
-            corner = np.where(movable, lower + share * width, own.value)
-            fresh = settles(corner, ~found & movable.any(axis=1))
-            far, found = np.where(fresh[:, None], corner, far), found | fresh
-        for _ in range(SETTINGS.bisections if found.any() else 0):
-            middle = (near + far) / 2
-            stable = settles(middle, found)[:, None]
-            near, far = np.where(stable, near, middle), np.where(stable, middle, far)
-        normal = (own.value - far) / np.where(width > 0, width, 1.0) ** 2
+        normal = towards_stability(self.limits, points.take(point), event, self.looseness)
         row, slot = np.nonzero(normal)
-        excess = np.where(found, (normal * (own.value - far)).sum(axis=1), 1.0)
-        return self._cuts(
-            points, point, limits.drift[event], Linear.of_terms(len(point), row, slot, normal[row, slot]), excess
-        )
-
-
-def other_branches(limits: Limits, points: Points, verdict: Verdict) -> tuple[Ints, Ints]:
-    """A cut made on one side of a trigger says nothing of the other. Gives the points that made one, each with the
-    branch on that other side: the last trigger to fire is suppressed, or the nearest one that did not is required."""
-    readings, triggers = verdict.readings, limits.triggers
-    nearness = readings.excess[:, triggers] / readings.size[:, triggers]
-    fired = np.isfinite(readings.fired)
-    strayed = np.where(points.branch == SUPPRESSED, nearness > 0, (points.branch == REQUIRED) & ~fired).any(axis=1)
-    free = (
-        (points.branch == FREE)
-        & (verdict.cut_events & limits.is_movable)[:, limits.event_of[triggers]]
-        & ~strayed[:, None]
-    )
-    free &= limits.threshold[points.period][:, triggers] > 0
-    origins, branches = [points.period[:0]], [points.branch[:0]]
-    for event in np.unique(limits.event_of[triggers]):
-        own = free & (limits.event_of[triggers] == event)
-        for side, rank in (
-            (SUPPRESSED, np.where(own & fired, readings.fired, -np.inf)),
-            (REQUIRED, np.where(own & ~fired & (nearness > -0.5), nearness, -np.inf)),
-        ):
-            origins.append(np.flatnonzero(rank.max(axis=1) > -np.inf))
-            branches.append(points.branch[origins[-1]])
-            branches[-1][np.arange(len(origins[-1])), rank[origins[-1]].argmax(axis=1)] = side
-    return np.concatenate(origins), np.concatenate(branches)
+        slope = Linear.of_terms(len(point), row, slot, normal[row, slot])
+        return self._cuts(points, point, self.limits.drift[event], slope, np.ones(len(point)))

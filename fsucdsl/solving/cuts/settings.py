@@ -74,6 +74,8 @@ class Settings:
     """if all periods together have at most this many."""
     most_neighbour_decisions: int = 40
     """Otherwise the incumbent's neighbours are listed, if a period has at most this many discrete decisions."""
+    near_trigger: float = 0.5
+    """The branch in which a trigger fires is searched once a trial point comes within this share of its threshold."""
     subproblems_at_once: int = 600
     """Subproblems in one round, over all periods."""
     subproblem_accuracy: float = 3e-4
