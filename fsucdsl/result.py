@@ -19,6 +19,7 @@ from fsucdsl.results.document import Document
 from fsucdsl.results.folder import read_curves, read_document, well_formed
 from fsucdsl.results.saving import kept_note, require_result_folder, save_run
 from fsucdsl.results.summary import summary
+from fsucdsl.results.warnings import warning_texts
 from fsucdsl.solving.solution import Solution
 
 if TYPE_CHECKING:
@@ -40,6 +41,7 @@ class Result:
         self.bound: float | None = document["bound"]
         self.bound_is_proven: bool = document["bound_is_proven"]
         self.costs: dict[str, float] = dict(document["costs"])
+        self.warnings: list[str] = warning_texts(document)
 
     @classmethod
     def open(cls, folder: str | PathLike[str]) -> Result:

@@ -1,13 +1,14 @@
 """The stage itself: a checked model in, its numbers or all of their errors out."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 
 import numpy as np
 
+from fsucdsl.base.arrays import Flags
 from fsucdsl.base.errors import Faults, Span, error
 from fsucdsl.base.units import MONEY, Unit, usual_unit
-from fsucdsl.binding import elements, network, operations
+from fsucdsl.binding import elements, network, omissions, operations
 from fsucdsl.binding.chance import Chances
 from fsucdsl.binding.decisions import fix
 from fsucdsl.binding.dynamics import Dynamics
@@ -21,24 +22,30 @@ from fsucdsl.binding.symbols import inside, read, stored, views
 from fsucdsl.semantics import model
 from fsucdsl.semantics.model import Model, Rule
 
-OPERATIONS = {**operations.OPERATIONS, **elements.OPERATIONS, **network.OPERATIONS}
+OPERATIONS = {**operations.OPERATIONS, **elements.OPERATIONS, **network.OPERATIONS, **omissions.OPERATIONS}
 _TRIAL_ROWS = 16
 
 
 def bind(checked: Model, probe: Probe | None = None) -> Problem:
-    binder = _Binder(checked, probe)
+    binder = _Binder(checked, None, {})
     check_sizes(binder.root)
     # Each pass would only echo the errors of the one before.
-    for step in (binder.requirements, binder.decisions, binder.rules):
+    binder.requirements(rule for rule in checked.rules if isinstance(rule, model.Requirement))
+    binder.faults.raise_any()
+    omitted = omissions.omitted_by_event(binder.root)
+    if omitted or probe:
+        # What has been worked out so far saw every unit, and no probe.
+        binder = _Binder(checked, probe, omitted)
+    for step in (binder.decisions, binder.late_requirements, binder.rules):
         step()
         binder.faults.raise_any()
     return binder.problem()
 
 
 class _Binder:
-    def __init__(self, checked: Model, probe: Probe | None) -> None:
+    def __init__(self, checked: Model, probe: Probe | None, omitted: Mapping[int, Flags]) -> None:
         self.model = checked
-        self.root = Evaluator(Workspace(checked, read, OPERATIONS, probe))
+        self.root = Evaluator(Workspace(checked, read, OPERATIONS, probe, omitted))
         self.builder = self.root.space.builder
         self.faults = Faults()
         self.lazy: list[LazyRows] = []
@@ -51,11 +58,16 @@ class _Binder:
         with self.faults.collecting(), blaming(span):
             yield
 
-    def requirements(self) -> None:
-        for rule in (rule for rule in self.model.rules if isinstance(rule, model.Requirement)):
+    def requirements(self, rules: Iterable[model.Requirement]) -> None:
+        for rule in rules:
             with self.at(rule.span):
                 for view in views(self.root, rule.scope):
                     check_requirement(view, rule, self.faults)
+
+    def late_requirements(self) -> None:
+        # A model is probed only after it has been bound once, and a probed pool is no longer data.
+        if not self.root.space.probe:
+            self.requirements(self.model.late_requirements)
 
     def decisions(self) -> None:
         for symbol, definition in self.model.definitions.items():
@@ -83,7 +95,8 @@ class _Binder:
         self.faults.raise_any()
         currency = self.currency[0] if self.currency else usual_unit(MONEY[0])
         uncertainty, chances = self.chances.finished(program)
-        return Problem(self.model, program, tuple(self.lazy), uncertainty, chances, tuple(self.events), currency)
+        lazy_rows, events = tuple(self.lazy), tuple(self.events)
+        return Problem(self.model, program, lazy_rows, uncertainty, chances, events, currency, self.root)
 
     def bind_rule(self, view: Evaluator, rule: Rule) -> None:
         match rule:

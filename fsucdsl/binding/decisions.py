@@ -10,7 +10,8 @@ from fsucdsl.binding.evaluator import Evaluator
 from fsucdsl.binding.frames import Frame
 from fsucdsl.binding.labels import Labels
 from fsucdsl.binding.linear import Linear
-from fsucdsl.semantics.model import Expr, Fixing, Symbol, Var
+from fsucdsl.binding.program import Program
+from fsucdsl.semantics.model import Apply, Expr, Fixing, Symbol, Var
 
 _ROUNDING = 1e-9
 _LARGEST_BOUND = 1e15
@@ -63,7 +64,19 @@ def fix(view: Evaluator, rule: Fixing, frame: Frame) -> None:
     clash = np.zeros(frame.size, dtype=bool)
     clash[target.row] = fixed_lower[own] != value
     view.refuse(clash, frame, rule.value.span, f"'{name}' is fixed to two values", "give it one")
+    view.space.memory.setdefault(("unfixed", block.name), block)
     view.space.builder.columns[position] = replace(block, lower=fixed_lower, upper=fixed_upper)
+
+
+def upper_bound(view: Evaluator, call: Apply, frame: Frame) -> Linear:
+    """Within the declared bounds, so that the order of `fix` statements does not matter."""
+    symbolic = view if view.values is None else replace(view, values=None, memory={})
+    value = symbolic(call.arguments[0], frame).simplified()
+    if value.is_data:
+        return value
+    blocks = view.space.builder.columns
+    declared = Program(tuple(view.space.memory.get(("unfixed", block.name), block) for block in blocks))
+    return Linear.of(value.range(declared.lower, declared.upper)[1])
 
 
 def product_columns(view: Evaluator, span: Span, first: Ints, second: Ints) -> Ints:

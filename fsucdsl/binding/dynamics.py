@@ -78,6 +78,7 @@ class Limit:
     """`value` is at most, or at least, `bound`, which has no signals, in the periods where the limit is `active`.
 
     `rule` is the name of the statement, like "trip.Thermal.covered"; `instance` says which of its copies this is.
+    A limit that only warns has a `message`.
     """
 
     rule: str
@@ -89,6 +90,7 @@ class Limit:
     bound: Linear
     active: Flags
     unit: Unit
+    message: str = ""
 
     @property
     def name(self) -> str:
@@ -125,7 +127,8 @@ class Dynamics:
     """There are as many equations as unknowns. Where not `enforced`, limits are simulated and reported only.
 
     `duration` has one value a period. Where it is finite, limits hold up to that time, `finally` is read there, and the
-    response need not settle.
+    response need not settle. `watches` are limits that only warn, so the check alone reads them. If they need
+    signals of their own, they are the limits of a separate system, `watched`, so that they hinder no method.
     """
 
     name: str
@@ -137,6 +140,8 @@ class Dynamics:
     enforced: Flags
     mesh: Mesh
     duration: Floats
+    watches: tuple[Limit, ...] = ()
+    watched: "Dynamics | None" = None
 
     @property
     def periods(self) -> int:

@@ -25,13 +25,15 @@ Probe = Callable[["Evaluator", Symbol, Frame, Linear], Linear]
 class Workspace:
     """What all evaluations of one model share. Once it is `closed`, no more columns may be added.
 
-    `probe`, if given, may add to the value of each pool.
+    `probe`, if given, may add to the value of each pool. `omitted` marks, for each event that omits any, the
+    instances that take no part in it.
     """
 
     model: Model
     read: Callable[["Evaluator", Read, Frame], Linear]
     operations: Mapping[str, Callable[["Evaluator", Apply, Frame], Linear]]
     probe: "Probe | None" = None
+    omitted: Mapping[int, Flags] = field(default_factory=dict)
     builder: Builder = field(default_factory=Builder)
     memory: dict[Any, Any] = field(default_factory=dict)
     closed: bool = False
@@ -42,7 +44,8 @@ class Evaluator:
     """A view of the model.
 
     With `values`, decisions are numbers. With `event`, the view is from inside that event instance, which does not
-    see the unit that it `trips`. A missing value spreads as NaN until it is used; a `strict` view raises its cause.
+    see the unit that it `trips`, nor those that it omits. A missing value spreads as NaN until it is used; a `strict`
+    view raises its cause.
     """
 
     space: Workspace
@@ -55,6 +58,10 @@ class Evaluator:
     @property
     def horizon(self) -> int:
         return self.space.model.horizon.periods
+
+    @property
+    def sees_all(self) -> bool:
+        return self.trips < 0 and self.event not in self.space.omitted
 
     def __call__(self, expr: Expr, frame: Frame) -> Linear:
         if not frame.size:
@@ -134,10 +141,12 @@ class Evaluator:
             raise error(varying.span, "an index range cannot differ by period", "use 'where' for that") from None
 
     def selected(self, where: Expr | None, frame: Frame, leaving_out: tuple[Binder, ...] = ()) -> Ints:
-        """The points where a condition holds, less those at which one of some binders is the tripped unit."""
+        """The points where a condition holds, less those at which one of some binders is tripped or omitted."""
         keep = np.ones(frame.size, dtype=bool)
         for binder in (binder for binder in leaving_out if isinstance(binder.over, Kind)):
             keep &= frame.keys[binder] != self.trips
+            if self.event in self.space.omitted:
+                keep &= ~self.space.omitted[self.event][frame.keys[binder]]
         points = np.flatnonzero(keep)
         return points if where is None else points[self.numbers(where, frame.take(points)) != 0]
 

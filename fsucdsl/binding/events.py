@@ -1,6 +1,8 @@
 """Binds one event instance: its equations, limits and mesh."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -34,6 +36,14 @@ def bind_event(view: Evaluator) -> Dynamics:
                 equations += _equations(view, rule)
             elif isinstance(rule, model.Limit) and _belongs(view, rule.scope):
                 bounds += _limits(view, rule, name)
+    watches: list[Limit] = []
+    for watch in view.space.model.watches:
+        if watch.when and _belongs(view, watch.scope):
+            rule = model.Limit(
+                watch.name, watch.span, watch.scope, watch.domain, watch.when, watch.value, watch.sense, watch.bound
+            )
+            with blaming(rule.span):
+                watches += [replace(limit, message=watch.message) for limit in _limits(view, rule, name)]
     with blaming(span):
         traces = tuple(_traces(view))
         enforced = np.broadcast_to(event_param(view, view.event, "enforced") != 0, view.horizon)
@@ -41,7 +51,37 @@ def bind_event(view: Evaluator) -> Dynamics:
         duration = _duration(view, span)
     signals = tuple(signals_of(view).listed)
     bounds += starting_within_stops(signals, view.space.builder, name)
-    return well_posed(Dynamics(name, span, signals, tuple(equations), tuple(bounds), traces, enforced, mesh, duration))
+    dynamics = Dynamics(
+        name, span, signals, tuple(equations), tuple(bounds), traces, enforced, mesh, duration, tuple(watches)
+    )
+    empty_factor = partial(_empty_factor, view)
+    tidy = well_posed(dynamics, empty_factor)
+    if len(tidy.watches) == len(watches):
+        return tidy
+    apart = replace(dynamics, limits=dynamics.watches, watches=(), traces=())
+    return replace(tidy, watches=(), watched=well_posed(apart, empty_factor))
+
+
+def _empty_factor(view: Evaluator) -> str:
+    """A pool that multiplies a rate in some equation, and to which nothing is added in this event."""
+    checked = view.space.model
+    equations = (rule for rule in checked.rules if isinstance(rule, model.Equation) and _belongs(view, rule.scope))
+    for product in (part for rule in equations for part in model.parts(rule.body) if _is_call(part, "multiply")):
+        factors = list(model.parts(product))
+        if not any(_is_call(factor, "der") for factor in factors):
+            continue
+        for symbol in (factor.symbol for factor in factors if isinstance(factor, model.Read)):
+            if isinstance(checked.definitions[symbol], model.Pool):
+                value = stored(view, symbol).value
+                entries = (np.bincount(value.row, minlength=len(value)) > 0) | (value.constant != 0)
+                fed = entries.reshape(frame_of(view, symbol).size, -1).any(axis=1)
+                if not fed.all():
+                    return instance_name(view, frame_of(view, symbol), int(np.argmin(fed)), symbol.qualified)
+    return ""
+
+
+def _is_call(expr: Expr, operation: str) -> bool:
+    return isinstance(expr, Apply) and expr.operation == operation
 
 
 def _duration(view: Evaluator, span: Span) -> Floats:

@@ -9,7 +9,7 @@ import numpy as np
 from fsucdsl.base import limits
 from fsucdsl.base.arrays import Flags, Floats, Ints
 from fsucdsl.base.errors import error
-from fsucdsl.binding.decisions import product_columns
+from fsucdsl.binding.decisions import product_columns, upper_bound
 from fsucdsl.binding.evaluator import Evaluator
 from fsucdsl.binding.frames import Frame
 from fsucdsl.binding.linear import Linear
@@ -160,6 +160,7 @@ OPERATIONS: dict[str, Callable[[Evaluator, Apply, Frame], Linear]] = {
     "list": _series,
     "pick": _pick,
     "given": _given,
+    "upper_bound": upper_bound,
     "period": lambda view, call, frame: Linear.of(frame.periods + 1),
     "previous": _shift,
     "next": _shift,

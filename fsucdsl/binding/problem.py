@@ -63,7 +63,10 @@ class LazyRows:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """`program` holds the decisions, costs and plain constraints. The rest needs reformulating before it is linear."""
+    """`program` holds the decisions, costs and plain constraints. The rest needs reformulating before it is linear.
+
+    `view` evaluates the model's expressions in the columns of the whole horizon.
+    """
 
     model: Model
     program: Program
@@ -72,6 +75,7 @@ class Problem:
     chances: tuple[ChanceRows, ...]
     events: tuple[Dynamics, ...]
     currency: Unit
+    view: Evaluator
 
     @property
     def periods(self) -> int:

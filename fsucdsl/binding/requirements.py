@@ -33,8 +33,9 @@ def _values(view: Evaluator, rule: Requirement, point: Frame) -> list[str]:
         if isinstance(part, Read) and own and part.type.sort in ("number", "integer"):
             unit = part.type.unit
             try:
-                value = view(part, point).constant[0] / unit.scale
+                found = view(part, point)
             except NeedsPeriod:
                 continue
+            value = found.constant[0] / unit.scale if found.is_data else np.nan
             shown += [] if np.isnan(value) else [f"{part.symbol.name} = {value:g} {unit}".removesuffix(" 1")]
     return shown

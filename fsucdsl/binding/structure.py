@@ -11,7 +11,8 @@ from fsucdsl.binding.linear import Linear
 from fsucdsl.binding.stops import with_stops
 
 
-def well_posed(dynamics: Dynamics) -> Dynamics:
+def well_posed(dynamics: Dynamics, empty_factor: Callable[[], str]) -> Dynamics:
+    """`empty_factor` names a pool that multiplies a rate and is zero, if there is one, to explain an error."""
     dynamics = _with_dead_times(dynamics)
     signals = list(dynamics.signals)
     bodies = [equation.body for equation in dynamics.equations]
@@ -25,6 +26,12 @@ def well_posed(dynamics: Dynamics) -> Dynamics:
     for number in dynamics.numbers("state"):
         state, rate = signals[number], rates.get(number)
         if rate is None or (rate in needed and rate not in in_equations):
+            if rate is not None and (pool := empty_factor()):
+                message = f"nothing that takes part in '{dynamics.name}' adds to '{pool}'"
+                remedy = (
+                    f"so no equation has der({state.name}): add something that does, or remove the limit on that rate"
+                )
+                raise error(dynamics.span, message, remedy)
             raise error(state.span, f"no equation has der({state.name})", "write one, or declare it a 'signal'")
         # A time constant of zero leaves an algebraic equation.
         if rate not in in_equations:
@@ -73,6 +80,7 @@ def rewritten(dynamics: Dynamics, change: Callable[[Linear], Linear]) -> Dynamic
         signals=tuple(map(changed, dynamics.signals)),
         equations=tuple(replace(equation, body=change(equation.body)) for equation in dynamics.equations),
         limits=tuple(replace(limit, value=change(limit.value)) for limit in dynamics.limits),
+        watches=tuple(replace(watch, value=change(watch.value)) for watch in dynamics.watches),
         traces=tuple(replace(trace, value=change(trace.value)) for trace in dynamics.traces),
     )
 
@@ -95,7 +103,7 @@ def substituted(dynamics: Dynamics, sums: Mapping[int, Linear]) -> Dynamics:
 
 
 def keeping(dynamics: Dynamics, kept: set[int]) -> Dynamics:
-    """Drops the other signals, and the traces that read them."""
+    """Drops the other signals, and the traces and watches that read them."""
     if len(kept) == len(dynamics.signals):
         return dynamics
     order = sorted(kept)
@@ -103,7 +111,8 @@ def keeping(dynamics: Dynamics, kept: set[int]) -> Dynamics:
     renumbered[order] = np.arange(len(order))
     signals = tuple(replace(dynamics.signals[n], state=int(renumbered[dynamics.signals[n].state])) for n in order)
     traces = tuple(trace for trace in dynamics.traces if (renumbered[trace.value.signal] >= 0).all())
-    smaller = replace(dynamics, signals=signals, traces=traces)
+    watches = tuple(watch for watch in dynamics.watches if (renumbered[watch.value.signal] >= 0).all())
+    smaller = replace(dynamics, signals=signals, traces=traces, watches=watches)
     return rewritten(smaller, lambda part: replace(part, signal=renumbered[part.signal]))
 
 

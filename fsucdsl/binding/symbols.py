@@ -49,7 +49,7 @@ def read(view: Evaluator, expr: Read, frame: Frame) -> Linear:
         points = np.flatnonzero(known)
         return read(view, expr, frame.take(points)).gathered(points, frame.size) + np.where(known, 0.0, np.nan)
     definition = view.space.model.definitions[symbol]
-    if isinstance(definition, model.Param | model.Var | model.Uncertain) or (view.trips < 0 and not symbol.scope.event):
+    if isinstance(definition, model.Param | model.Var | model.Uncertain) or (view.sees_all and not symbol.scope.event):
         return _lookup(replace(view, event=None, trips=-1), expr, keys, frame)
     if not symbol.scope.event:
         return _lookup(view, expr, keys, frame)
@@ -91,6 +91,13 @@ def event_param(view: Evaluator, event: int, name: str) -> Floats:
     if not value.value.is_data:
         raise error(kind.spans[position], f"'{name}' must be data", "give it a plain value")
     return value.value.constant
+
+
+def whole_param(view: Evaluator, symbol: Symbol) -> Floats:
+    """A param that is data, with a row for each instance and one column, or one a period. NaN where it is not given."""
+    view = replace(view, event=None, trips=-1, strict=False)
+    count = frame_of(view, symbol).size
+    return _param(view, symbol, np.arange(count)).value.constant.reshape(count, -1)
 
 
 def views(view: Evaluator, scope: Scope) -> list[Evaluator]:

@@ -15,6 +15,9 @@ def simulate(
     schedule: Annotated[Path, typer.Option(metavar="DIR", help="A result folder, a result.json or a values.csv.")],
     settings: Settings = None,
     as_json: AsJson = False,
+    strict: Annotated[
+        bool, typer.Option("--strict", help="Exit with 1 also if a plain constraint or a bound is broken.")
+    ] = False,
     samples: Annotated[int | None, typer.Option(metavar="N", help="Try the chance constraints on N draws.")] = None,
     seed: Annotated[int | None, typer.Option(metavar="S", help="The seed of the draws. Default 0.")] = None,
     shortfall_price: Annotated[
@@ -26,6 +29,7 @@ def simulate(
     from fsucdsl.loading import load_problem
     from fsucdsl.pipeline import simulate_problem
     from fsucdsl.results.saving import kept_note
+    from fsucdsl.results.warnings import broken_names
 
     for option, value in (("--seed", seed), ("--shortfall-price", shortfall_price)):
         if samples is None and value is not None:
@@ -44,4 +48,4 @@ def simulate(
         show_result({**document, "sampling": sampling}, as_json)
         if not as_json:
             show(f"\n{sampling_summary(sampling)}")
-    raise typer.Exit(exit_status(document))
+    raise typer.Exit(1 if strict and broken_names(document) else exit_status(document))

@@ -14,6 +14,7 @@ from fsucdsl.report.panels import Run, printable
 from fsucdsl.results.document import Document
 from fsucdsl.results.folder import well_formed
 from fsucdsl.results.summary import Worst, period_name, worst_limits
+from fsucdsl.results.warnings import other_notes, warning_texts
 
 _HEADINGS = {
     "response": "After the event",
@@ -57,11 +58,12 @@ def _text(value: object, most: int = 2000) -> str:
 
 
 def _overview(runs: Sequence[Run]) -> Iterator[str]:
-    columns, remarks = [], []
+    columns, remarks, warnings = [], [], []
     for run in runs:
         with well_formed(run.path):
             columns.append(dict(_facts(run.document)))
             remarks += [(run, remark) for remark in _remarks(run)]
+            warnings += [f"{run.name}: " * (len(runs) > 1) + text for text in warning_texts(run.document)]
     yield '<div class="wide"><table>'
     if len(runs) > 1:
         yield "<tr><td></td>" + "".join(f'<th scope="col">{_text(run.name)}</th>' for run in runs) + "</tr>"
@@ -69,6 +71,7 @@ def _overview(runs: Sequence[Run]) -> Iterator[str]:
         cells = "".join(f"<td>{column.get(key, '')}</td>" for column in columns)
         yield f'<tr><th scope="row">{_text(key)}</th>{cells}</tr>'
     yield "</table></div>"
+    yield from (f"<p>{_badge('warn', 'Warning')} {_text(warning)}</p>" for warning in warnings)
     yield from _notes(runs, remarks)
     for run in (run for run in runs if run.document.get("conflict")):
         with well_formed(run.path):
@@ -110,7 +113,7 @@ def _badge(kind: str, words: str) -> str:
 
 
 def _remarks(run: Run) -> Iterator[str]:
-    yield from run.document["notes"]
+    yield from other_notes(run.document)
     for event, faults in run.document["faults"].items():
         for fault in dict.fromkeys(filter(None, faults)):
             periods = [str(period) for period, own in enumerate(faults, 1) if own == fault]

@@ -9,6 +9,7 @@ import numpy as np
 from fsucdsl.base.arrays import Floats
 from fsucdsl.binding.labels import PERIOD, Labels
 from fsucdsl.binding.program import Columns
+from fsucdsl.results.warnings import warnings_of
 from fsucdsl.simulation.check import EventCheck
 from fsucdsl.solving.solution import Schedule, Solution
 
@@ -39,6 +40,7 @@ def document_of(solution: Solution) -> Document:
         "first_secure_seconds": solution.first_secure and round(solution.first_secure, 3),
         "interrupted": solution.interrupted,
         "notes": [*problem.model.notes, *solution.notes],
+        "warnings": warnings_of(solution),
         "variables": {block.name: _layout(block) for block in declared},
         **(_figures(solution, schedule, declared) if schedule else {key: {} for key in _FIGURES}),
     }

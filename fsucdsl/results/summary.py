@@ -5,8 +5,10 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from fsucdsl.base.errors import listing
 from fsucdsl.results.document import Document
 from fsucdsl.results.findings import finding_lines
+from fsucdsl.results.warnings import broken_names, other_notes, warning_texts
 
 _CHART_ROWS, _CHART_WIDTH, _NAME_WIDTH = 12, 60, 32
 _LIMIT_ROWS = 16
@@ -69,8 +71,9 @@ def summary(document: Document, blocks: str = "█·▄") -> str:
         _costs(document),
         _chart(document, blocks),
         _limits(document),
+        (f"Warning: {text}" for text in warning_texts(document)),
         finding_lines(document),
-        iter(document["notes"]),
+        iter(other_notes(document)),
     )
     texts = ("\n".join("".join(c if c.isprintable() else " " for c in line) for line in lines) for lines in sections)
     return "\n\n".join(filter(None, texts))
@@ -87,7 +90,7 @@ def _headline(document: Document) -> Iterator[str]:
     verdict = "every enforced limit holds" if unenforced else "secure" if document["checks"] else "no limits to check"
     verdict = verdict if document["secure"] else "NOT SECURE"
     if document["method"] == "simulation":
-        yield f"Simulated schedule: {verdict}"
+        yield f"Simulated schedule: {verdict}{_breaches(document)}"
         return
     how = f"method {document['method']}, {document['seconds']:.1f} s"
     yield f"{document['status'].capitalize()} schedule, {verdict} ({how})"
@@ -97,6 +100,12 @@ def _headline(document: Document) -> Iterator[str]:
         if document[key] is not None:
             gap = (objective - document[key]) / abs(objective) if objective else 0.0
             yield f"{word.capitalize()} gap {100 * gap:.3f} % (bound {document[key]:,.2f} {currency})"
+
+
+def _breaches(document: Document) -> str:
+    if not (names := broken_names(document)):
+        return ""
+    return f", {'but' if document['secure'] else 'and'} it BREAKS {listing(names)}"
 
 
 def _costs(document: Document) -> Iterator[str]:

@@ -14,7 +14,7 @@ from fsucdsl.semantics.declarations import Declarations
 from fsucdsl.semantics.expressions import Expressions
 from fsucdsl.semantics.instances import Instances, Tables
 from fsucdsl.semantics.layout import lay_out
-from fsucdsl.semantics.model import Constant, Discretization, Expr, Horizon, Model, Rule
+from fsucdsl.semantics.model import Apply, Constant, Discretization, Expr, Horizon, Model, Requirement, Rule, parts
 from fsucdsl.semantics.scopes import Context, Scopes
 from fsucdsl.semantics.shadowing import with_library_types_aside
 from fsucdsl.semantics.statements import Statement, Statements
@@ -52,10 +52,16 @@ def _check(statements: Sequence[tree.Node], tables: Tables, faults: Faults) -> M
                 definitions[symbol] = declarations.define(symbol)
     checker = Statements(expressions)
     rules: list[Rule] = []
+    watches = []
+    omissions = []
     for scope, statement in scopes.statements:
         with faults.collecting():
             if isinstance(statement, tree.Contribution):
                 declarations.pool_of(scope, statement)
+            elif isinstance(statement, tree.Warn):
+                watches += checker.watches(scope, statement)
+            elif isinstance(statement, tree.Omit):
+                omissions.append(checker.omission(scope, statement))
             elif isinstance(statement, Statement):
                 rules += checker.check(scope, statement)
     discretizations = dict(_discretizations(layout.setup, declarations, faults))
@@ -67,7 +73,15 @@ def _check(statements: Sequence[tree.Node], tables: Tables, faults: Faults) -> M
     kinds, texts = tuple(instances.kinds.values()), tuple(expressions.texts)
     horizon = replace(expressions.horizon, stamps=series.calendar.stamps)
     notes = tuple(dict.fromkeys([*tables.notes, *series.notes]))
-    return Model(horizon, kinds, definitions, tuple(rules), discretizations, texts, notes)
+    late = tuple(rule for rule in rules if isinstance(rule, Requirement) and _reads_bounds(rule))
+    others = tuple(rule for rule in rules if rule not in late)
+    return Model(
+        horizon, kinds, definitions, others, discretizations, texts, notes, tuple(watches), tuple(omissions), late
+    )
+
+
+def _reads_bounds(rule: Requirement) -> bool:
+    return any(isinstance(part, Apply) and part.operation == "upper_bound" for part in parts(rule.condition))
 
 
 def _horizon(node: tree.Horizon, expressions: Expressions) -> Horizon:

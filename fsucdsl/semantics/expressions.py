@@ -202,7 +202,8 @@ class Expressions:
             raise error(span, f"'{symbol.name}' is a trajectory, which exists only during its own event", remedy)
         for index, binder in zip(indices, binders, strict=True):
             keys += (self.data(index, context, local(binder, span).type, "this index"),)
-        return Read(span, definition.type, definition.nature, symbol, keys)
+        nature = definition.nature & ~Nature.DECISION if context.known else definition.nature
+        return Read(span, definition.type, nature, symbol, keys)
 
     def _built_in(self, node: tree.Name, context: Context) -> Expr:
         span = node.span

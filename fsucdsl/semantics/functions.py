@@ -138,7 +138,8 @@ def _arithmetic(site: Site) -> Expr:
 
 def _given(site: Site) -> Expr:
     (read,) = site.arguments(1)
-    if not isinstance(read, Read) or not isinstance(site.expressions.define(read.symbol), Param):
+    is_param = isinstance(read, Read) and isinstance(site.expressions.define(read.symbol), Param)
+    if not is_param and not (isinstance(read, Apply) and read.operation == "place"):
         raise site.misuse("'given' asks about a param")
     return replace(site.result(FLAG, read), nature=Nature.DATA)
 
@@ -268,6 +269,21 @@ def _flow(site: Site) -> Expr:
     return site.result(injection.type, branch, *graph, injection)
 
 
+def _place(site: Site) -> Expr:
+    nodes = site.node.arguments
+    kind = site.expressions.kind_named(nodes[1], site.context) if len(nodes) == 2 else None
+    if kind is None or kind.is_event or site.node.clauses != tree.Clauses():
+        raise site.misuse("'place' takes a unit and the name of a type of unit")
+    return site.result(reference(kind), site.expressions.data(nodes[0], site.context, reference(None), "this"))
+
+
+def _upper_bound(site: Site) -> Expr:
+    (x,) = site.arguments(1)
+    if rules.numeric(x).nature & Nature.TRAJECTORY:
+        raise site.misuse("a trajectory has no declared bounds")
+    return replace(site.result(PURE if x.type.sort == "flag" else x.type, x), nature=Nature.DATA)
+
+
 def _misplaced(site: Site) -> Expr:
     raise site.misuse(f"'{site.name}' cannot stand here")
 
@@ -292,6 +308,8 @@ FUNCTIONS = {
         Function("floor(x)", "Data rounded down.", _arithmetic),
         Function("ceil(x)", "Data rounded up.", _arithmetic),
         Function("given(param)", "Whether an optional param has a value.", _given),
+        Function("upper_bound(x)", "The most that x can be within the bounds of its decisions.", _upper_bound),
+        Function("place(unit, Type)", "The one instance of the type that the unit refers to.", _place),
         Function("previous(x, initial)", "x in the period before, and `initial` in period 1.", _across_periods),
         Function("next(x, final)", "x in the period after, and `final` in the last.", _across_periods),
         Function(

@@ -126,6 +126,6 @@ def _identity(node: tree.Node) -> tuple[str, str] | None:
     """What a statement of a copied type is replaced by: one of the same sort with the same name."""
     if isinstance(node, tree.Declaration):
         return "declaration", node.name
-    if isinstance(node, tree.Constraint | tree.Cost) and node.label:
+    if isinstance(node, tree.Constraint | tree.Cost | tree.Warn) and node.label:
         return type(node).__name__, node.label
     return None

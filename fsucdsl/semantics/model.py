@@ -238,6 +238,25 @@ class Requirement(Rule):
 
 
 @dataclass(frozen=True, eq=False)
+class Watch(Rule):
+    """A warning: it binds nothing, and is judged on the schedule. With a `when`, it is a limit on a trajectory.
+
+    A plain condition is held as `value >= 1`.
+    """
+
+    when: When | None
+    value: Expr
+    sense: Sense
+    bound: Expr
+    message: str
+
+
+@dataclass(frozen=True, eq=False)
+class Omission(Rule):
+    """The instances that the domain's last binder runs over take no part in the event."""
+
+
+@dataclass(frozen=True, eq=False)
 class Fixing(Rule):
     target: Read
     value: Expr
@@ -280,6 +299,10 @@ class Model:
     texts: tuple[str, ...]
     # What a user should know about how the tables were read.
     notes: tuple[str, ...] = ()
+    watches: tuple[Watch, ...] = ()
+    omissions: tuple[Omission, ...] = ()
+    # Those that read the bounds of decisions, and so have to wait for them.
+    late_requirements: tuple[Requirement, ...] = ()
 
     def instance(self, number: int) -> tuple[Kind, int]:
         kind = next(kind for kind in self.kinds if 0 <= number - kind.first < len(kind.instances))

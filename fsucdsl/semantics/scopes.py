@@ -42,6 +42,7 @@ class Context:
 
     `implicit` collects a binder for each `Type.member` met, where the expression may run over a type unasked.
     `hidden` is the param being given a value, so that `forecast = forecast` reads an outer name.
+    Where a schedule is `known`, as in a warning, decisions count as data.
     """
 
     scope: Scope
@@ -49,6 +50,7 @@ class Context:
     implicit: dict[Kind, Binder] | None = None
     hidden: Symbol | None = None
     in_index: bool = False
+    known: bool = False
 
     def with_local(self, binder: Binder) -> "Context":
         return replace(self, locals={**self.locals, binder.name: binder})

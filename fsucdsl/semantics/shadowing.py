@@ -8,7 +8,21 @@ from fsucdsl.semantics.library import in_library, with_library_reworded
 from fsucdsl.syntax import tree
 
 # What released types have gained since. A model may already use any of these words, so list each new one here.
-ADDED_MEMBERS = ("duration", "stops_at_reserve", "rate_limit")
+ADDED_MEMBERS = (
+    *("duration", "stops_at_reserve", "rate_limit"),
+    *("location", "struck_bus", "synchronous_with", "synchronous_island", "first_synchronous"),
+    *("island_loads", "island_machines", "is_energised", "synchronous_islands", "energised_islands"),
+    *(
+        "loses_backwards",
+        "chooses_direction",
+        "backflow",
+        "runs_forwards",
+        "forward_part",
+        "forward_mode",
+        "backward_mode",
+    ),
+    *("outage_begins", "starts_empty", "inertial_energy", "inertia_stock_before", "inertia_stock_after"),
+)
 
 
 def aside(name: str) -> str:
@@ -27,6 +41,8 @@ def _declared(statements: Iterable[tree.Node]) -> Iterator[str]:
             yield node.name
         if isinstance(node, tree.Instances):
             yield node.source.text
+        if isinstance(node, tree.Constraint) and node.label:
+            yield node.label
         if isinstance(node, tree.TypeDefinition | tree.Extend | tree.During):
             yield from _declared(node.body)
 

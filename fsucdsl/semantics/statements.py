@@ -11,7 +11,7 @@ from fsucdsl.semantics.expressions import Expressions, over_types
 from fsucdsl.semantics.model import Expr, Read, Rule, Scope, Sense, When
 from fsucdsl.semantics.scopes import Context
 from fsucdsl.semantics.uncertainty import check_chance, check_correlated, is_chance
-from fsucdsl.semantics.values import PURE, Nature
+from fsucdsl.semantics.values import PURE, Kind, Nature
 from fsucdsl.syntax import tree
 
 Statement = tree.Constraint | tree.Cost | tree.Require | tree.Fix | tree.Correlate
@@ -33,6 +33,35 @@ class Statements:
         domain = replace(domain, binders=(*scope.binders, *implicit.values(), *domain.binders))
         name = self._name(scope, node)
         return [rule(name + suffix, node.span, scope, domain, *fields) for rule, suffix, fields in drafts]
+
+    def watches(self, scope: Scope, node: tree.Warn) -> list[model.Watch]:
+        context, implicit = over_types(Context(scope, known=not node.when))
+        domain, context = self.expressions.domain(node.clauses, context)
+        relation = node.relation
+        compares = isinstance(relation, tree.Chain) and all(word.text in _FLIPPED for word in relation.operators)
+        sides: list[tuple[Expr, Sense, Expr]]
+        if node.when:
+            limits = self._constraint(
+                tree.Constraint(node.span, None, False, node.when, relation, node.clauses), context
+            )
+            sides = [fields[1:] for _, _, fields in limits]
+        elif compares and isinstance(relation, tree.Chain):
+            sides = [_plain_sides(node.span, *comparison) for comparison in self._comparisons(relation, context)]
+        else:
+            sides = [(rules.condition(self.expressions.check(relation, context)), ">=", rules.constant(node.span, 1.0))]
+        domain = replace(domain, binders=(*scope.binders, *implicit.values(), *domain.binders))
+        name = scope.qualified(node.label or f"line{node.span.line}")
+        when = cast(When, node.when.text) if node.when else None
+        return [model.Watch(name, node.span, scope, domain, when, *own, node.message.text) for own in sides]
+
+    def omission(self, scope: Scope, node: tree.Omit) -> model.Omission:
+        if not scope.event or scope.unit:
+            raise error(node.span, "'omit' belongs in an event", "move it there, or to a top-level 'during' block")
+        domain, _ = self.expressions.domain(node.clauses, Context(scope))
+        if not isinstance(kind := domain.binders[0].over, Kind) or kind.is_event:
+            raise error(node.span, "only units can be omitted", "write 'omit x in Type where condition'")
+        domain = replace(domain, binders=(*scope.binders, *domain.binders))
+        return model.Omission(scope.qualified(f"line{node.span.line}"), node.span, scope, domain)
 
     def _name(self, scope: Scope, node: Statement) -> str:
         if isinstance(node, tree.Cost):
@@ -135,6 +164,14 @@ class Statements:
         if not left.nature & Nature.TRAJECTORY:
             return model.Limit, (when, right, _FLIPPED[sense], left)
         return model.Limit, (when, body, sense, rules.constant(node.span, 0.0))
+
+
+def _plain_sides(span: Span, left: Expr, sense: Sense, right: Expr) -> tuple[Expr, Sense, Expr]:
+    body = rules.difference(left, right)
+    if body.nature & Nature.TRAJECTORY:
+        raise error(span, "when must this hold?", "put 'always', 'initially' or 'finally' before it")
+    rules.data(body, "what a warning compares", "compare data and decisions")
+    return replace(left, type=body.type), sense, right
 
 
 def _is_plain_abs(call: tree.Call) -> bool:

@@ -44,6 +44,7 @@ class EventCheck:
     dynamics: Dynamics
     limits: tuple[LimitCheck, ...]
     faults: tuple[str, ...]
+    watches: tuple[LimitCheck, ...] = ()
 
     @property
     def holds(self) -> Flags:
@@ -63,7 +64,7 @@ def check_event(
 
     Raises `TimeoutError` soon after `deadline`, which is a reading of `time.monotonic`.
     """
-    limits = dynamics.limits
+    limits = (*dynamics.limits, *dynamics.watches)
     event = Event(dynamics, values, [limit.value * limit.sign for limit in limits], deadline)
     whens = np.array([WHENS.index(limit.when) for limit in limits], dtype=np.int64)
     worst = np.full((len(limits), dynamics.periods), np.nan)
@@ -83,4 +84,7 @@ def check_event(
     for limit, own in zip(limits, worst, strict=True):
         judged = np.where(limit.active & ~np.isnan(own), 0.0, np.nan)
         checks.append(LimitCheck(limit, limit.bound.value(values) + judged, limit.sign * own + judged))
-    return EventCheck(dynamics, tuple(checks), tuple(faults))
+    binding = len(dynamics.limits)
+    if dynamics.watched:
+        checks += check_event(dynamics.watched, values, periods, deadline).limits
+    return EventCheck(dynamics, tuple(checks[:binding]), tuple(faults), tuple(checks[binding:]))

@@ -143,8 +143,18 @@ class TreeBuilder:
     def on_measure(self, _: Span, token: Token) -> tree.Name:
         return self.word(token)
 
-    def on_constraint(self, span: Span, label: Any, lazy: Any, when: Any, *rest: Any) -> tree.Constraint:
-        return tree.Constraint(span, label and str(label), bool(lazy), when and self.word(when), *rest)
+    def on_constraint(self, span: Span, label: Any, lazy: Any, when: Any, *rest: Any) -> tree.Constraint | tree.Warn:
+        relation, clauses, message = rest
+        label = label and str(label)
+        when = when and self.word(when)
+        if message is None:
+            return tree.Constraint(span, label, bool(lazy), when, relation, clauses)
+        if lazy:
+            raise error(self.span(lazy), "a warning has no rows, so it cannot be lazy", "remove 'lazy'")
+        return tree.Warn(span, label, when, relation, clauses, self.string(message))
+
+    def on_omit(self, span: Span, binder: tree.Binder, where: Any) -> tree.Omit:
+        return tree.Omit(span, tree.Clauses((binder,), where))
 
     def on_equation(self, span: Span, left: Any, right: Any) -> tree.Chain:
         return tree.Chain(span, (left, right), (tree.Name(right.span, "=="),))

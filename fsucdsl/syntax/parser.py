@@ -57,7 +57,8 @@ def lark_parser() -> Lark:
 
 
 def keywords() -> tuple[str, ...]:
-    return tuple(terminal.pattern.value for terminal in lark_parser().terminals if terminal.pattern.value.isalpha())
+    words = (terminal.pattern.value.partition("(?=")[0] for terminal in lark_parser().terminals)
+    return tuple(word for word in words if word.isalpha())
 
 
 def parse(source: Source) -> tuple[tree.Node, ...]:

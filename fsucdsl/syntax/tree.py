@@ -176,6 +176,22 @@ class Constraint(Node):
 
 
 @dataclass(frozen=True)
+class Warn(Node):
+    """A constraint that ends in `else warn`."""
+
+    label: str | None
+    when: Name | None
+    relation: Expression
+    clauses: Clauses
+    message: Text
+
+
+@dataclass(frozen=True)
+class Omit(Node):
+    clauses: Clauses
+
+
+@dataclass(frozen=True)
 class Contribution(Node):
     target: Expression
     value: Expression

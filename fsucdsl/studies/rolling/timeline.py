@@ -14,6 +14,7 @@ from fsucdsl.reformulation.bounds import bound_products, implied_bounds
 from fsucdsl.reformulation.chance import add_chance_rows
 from fsucdsl.semantics import model
 from fsucdsl.semantics.values import Nature
+from fsucdsl.studies.rolling.cycles import cycles_of
 
 _ACROSS_PERIODS = ("previous", "next", "trailing", "total", "at")
 
@@ -33,7 +34,8 @@ class Timeline:
 
     `period` is each column's, or -1 for a `once` decision. One that a product or an event reads `settles` in the first
     window. `lower` and `upper` are the bounds that later periods imply. `due` is, for each event and period, the period
-    in which the last decision that it reads is made.
+    in which the last decision that it reads is made. `cycles` has the columns, by period, of each decision that must
+    end as it began.
     """
 
     problem: Problem
@@ -45,6 +47,7 @@ class Timeline:
     due: tuple[Ints, ...]
     lower: Floats
     upper: Floats
+    cycles: Ints
 
 
 def timeline_of(problem: Problem) -> Timeline:
@@ -65,7 +68,8 @@ def timeline_of(problem: Problem) -> Timeline:
             read[part.column[part.column != NO_COLUMN]] = True
     reaches = tuple(_reach(rows.body, period) for rows in program.rows)
     bounds = _bounds_looking_back(program, reaches)
-    return Timeline(problem, program, local, period, read & (period < 0), reaches, tuple(due), *bounds)
+    cycles = cycles_of(program, period, problem.periods)
+    return Timeline(problem, program, local, period, read & (period < 0), reaches, tuple(due), *bounds, cycles)
 
 
 def _expressions(event: Dynamics) -> list[Linear]:

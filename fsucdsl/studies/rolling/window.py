@@ -12,14 +12,15 @@ from fsucdsl.binding.labels import PERIOD, Axis, Labels
 from fsucdsl.binding.linear import NO_COLUMN, Linear
 from fsucdsl.binding.problem import LazyRows, Problem
 from fsucdsl.binding.program import Columns, Program, Rows
+from fsucdsl.studies.rolling.cycles import closed, end_columns
 from fsucdsl.studies.rolling.timeline import Timeline
 
 
 class Window:
     """Decides the periods from `start` up to `stop`, given the values `kept` of all earlier columns.
 
-    Its columns are the `live` ones, after a few fixed ones for the past factors of its products. `columns` gives
-    their numbers in the whole problem, and `place` is the reverse.
+    Its columns are the `live` ones, after a few fixed ones for the past factors of its products and the `ends` of
+    cycles that lie beyond it. `columns` gives their numbers in the whole problem, and `place` is the reverse.
     """
 
     def __init__(self, timeline: Timeline, kept: Floats, start: int, stop: int) -> None:
@@ -30,7 +31,10 @@ class Window:
         factors = [side[self.live[block.numbers]] for block in timeline.program.columns for side in block.factors or ()]
         used = np.unique(np.concatenate([np.zeros(0, dtype=np.int64), *factors]))
         self.past_factors = used[~self.live[used]]
-        self.columns = np.concatenate([self.past_factors, np.flatnonzero(self.live)])
+        cycles = timeline.cycles[self.ahead[timeline.cycles[:, -1]]]
+        self.ends, self.stand_ins = cycles[:, -1], cycles[:, stop - 1]
+        self.columns = np.concatenate([self.past_factors, self.ends, np.flatnonzero(self.live)])
+        self.live[self.ends], self.ahead[self.ends] = True, False
         self.place = np.full(len(period), NO_COLUMN)
         self.place[self.columns] = np.arange(len(self.columns))
         # An event that reads `next` is judged a window late, so the window's periods may begin before `start`.
@@ -40,10 +44,11 @@ class Window:
         timeline, whole = self.timeline, self.timeline.problem
         costs = {name: self._cost(cost) for name, cost in timeline.program.costs.items()}
         events = (self._event(event, due) for event, due in zip(whole.events, timeline.due, strict=True))
+        program = Program(tuple(self._columns()), tuple(self._rows()), costs)
         return replace(
             whole,
             model=replace(whole.model, horizon=replace(whole.model.horizon, periods=len(self.periods))),
-            program=Program(tuple(self._columns()), tuple(self._rows()), costs),
+            program=closed(program, self.place[self.ends], self.place[self.stand_ins]),
             lazy=tuple(self._lazy()),
             chances=(),
             events=tuple(event for event in events if event),
@@ -72,9 +77,10 @@ class Window:
                 Labels(count, (Axis("term", range(count), np.arange(count)),)),
             )
             yield Columns("window.past", Span(Source("--window")), labels, 0, values, values, np.ones(count))
-        first = int(self.periods[0])
-        for block in self.timeline.program.columns:
-            if len(own := np.flatnonzero(self.live[block.numbers])):
+        timeline, first = self.timeline, int(self.periods[0])
+        yield from end_columns(timeline.program, self.ends, count, timeline.lower, timeline.upper)
+        for block in timeline.program.columns:
+            if len(own := np.flatnonzero(self.live[block.numbers] & (timeline.period[block.numbers] < self.stop))):
                 labels = block.labels.take(own)
                 axes = (
                     Axis(PERIOD, range(first + 1, self.stop + 1), axis.codes - first) if axis.name == PERIOD else axis
@@ -150,6 +156,8 @@ class Window:
                 for limit in event.limits
             ),
             traces=(),
+            watches=(),
+            watched=None,
             enforced=enforced,
             duration=event.duration[periods],
         )
