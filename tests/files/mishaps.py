@@ -74,7 +74,12 @@ def suffer(mishap, number, model, folder):
 
 
 def main(model, earlier, scratch, *mishaps):
-    for step in ((loading, "load_problem"), (pipeline, "solve_problem"), (findings, "findings"), (output, "curves_to_save")):
+    for step in (
+        (loading, "load_problem"),
+        (pipeline, "solve_problem"),
+        (findings, "findings"),
+        (output, "curves_to_save"),
+    ):
         remember(*step)
     assert solve(model, Path(scratch, "new")) == 0
     for mishap in mishaps:

@@ -13,6 +13,7 @@ from fsucdsl.backends.solver import Budget, Progress
 from fsucdsl.base.arrays import Floats
 from fsucdsl.base.deadline import time_limit
 from fsucdsl.base.errors import Source, Span, error
+from fsucdsl.base.interrupts import deferring_interrupts
 from fsucdsl.base.units import ONE, SECOND
 from fsucdsl.binding.problem import Problem
 from fsucdsl.binding.program import Program
@@ -51,6 +52,8 @@ class Plan:
         return number * self.step, min(number * self.step + self.window, self.horizon)
 
     def name(self, number: int) -> str:
+        if number == self.count:
+            return "the check of the whole schedule"
         start, stop = self.bounds(number)
         return f"window {number + 1} of {self.count} (periods {start + 1} to {stop})"
 
@@ -100,15 +103,19 @@ class _Run:
         self.cut_short = 0
 
     def solve(self) -> Solution:
+        try:
+            return self._solve_windows()
+        except KeyboardInterrupt:
+            self.budget.interrupted = True
+            return self._unfinished(len(self.done.methods), None)
+
+    def _solve_windows(self) -> Solution:
         for number in range(len(self.done.methods), self.plan.count):
             if not self.budget.remaining:
                 return self._unfinished(number, None)
             window = Window(self.timeline, self.done.values, *self.plan.bounds(number))
             try:
                 found = self._solve_window(window.problem(), number)
-            except KeyboardInterrupt:
-                self.budget.interrupted = True
-                return self._unfinished(number, None)
             except TimeoutError:
                 return self._unfinished(number, None)
             self.master = found.master or found.formulation.program
@@ -117,9 +124,10 @@ class _Run:
             if not found.schedule or not found.schedule.secure or stopped_early:
                 return self._unfinished(number, found)
             self.cut_short += found.status != "optimal"
-            self.done = Done(window.merged(found.schedule.values), (*self.done.methods, found.formulation.method))
-            if not self.budget.interrupted:
-                self.checkpoint.write(self.done)
+            with deferring_interrupts():
+                self.done = Done(window.merged(found.schedule.values), (*self.done.methods, found.formulation.method))
+                if not self.budget.interrupted:
+                    self.checkpoint.write(self.done)
         return self._finished()
 
     def _solve_window(self, problem: Problem, number: int) -> Solution:
