@@ -145,7 +145,7 @@ class Evaluator:
         keep = np.ones(frame.size, dtype=bool)
         for binder in (binder for binder in leaving_out if isinstance(binder.over, Kind)):
             keep &= frame.keys[binder] != self.trips
-            if self.event in self.space.omitted:
+            if self.event is not None and self.event in self.space.omitted:
                 keep &= ~self.space.omitted[self.event][frame.keys[binder]]
         points = np.flatnonzero(keep)
         return points if where is None else points[self.numbers(where, frame.take(points)) != 0]

@@ -93,7 +93,9 @@ def _duration(view: Evaluator, span: Span) -> Floats:
 
 
 def _belongs(view: Evaluator, scope: Scope) -> bool:
-    return bool(scope.event and view.event is not None and scope.event.over is view.space.model.instance(view.event)[0])
+    if not scope.event or view.event is None or scope.is_empty:
+        return False
+    return scope.event.over is view.space.model.instance(view.event)[0]
 
 
 def _equations(view: Evaluator, rule: model.Equation) -> Iterator[Equation]:

@@ -19,6 +19,8 @@ def check_sizes(view: Evaluator) -> None:
     added = [rule for _, _, pool in statements if isinstance(pool, model.Pool) for rule in pool.contributions]
     statements += [(rule.span, rule.scope, rule) for rule in (*checked.rules, *added)]
     for span, scope, statement in statements:
+        if scope.is_empty:
+            continue
         bodies = [value for value in vars(statement).values() if isinstance(value, Expr)]
         periods = view.horizon if _is_timed(view, statement, bodies) else 1
         with blaming(span):

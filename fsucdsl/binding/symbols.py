@@ -102,6 +102,8 @@ def whole_param(view: Evaluator, symbol: Symbol) -> Floats:
 
 def views(view: Evaluator, scope: Scope) -> list[Evaluator]:
     """The views in which a statement of this scope is evaluated."""
+    if scope.is_empty:
+        return []
     if not scope.event or not isinstance(kind := scope.event.over, Kind):
         return [view]
     return [inside(view, kind.first + position) for position in range(len(kind.instances))]

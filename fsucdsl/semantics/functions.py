@@ -1,5 +1,6 @@
 """The built-in functions: what each takes, and the type of what it gives."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -7,7 +8,8 @@ from fsucdsl.base.errors import ModelError, did_you_mean, error
 from fsucdsl.base.units import ONE, SECOND
 from fsucdsl.semantics import typing_rules as rules
 from fsucdsl.semantics.expressions import Expressions, over_types
-from fsucdsl.semantics.model import Aggregate, Apply, Binder, Domain, Expr, Local, Param, Read
+from fsucdsl.semantics.library import in_library
+from fsucdsl.semantics.model import Aggregate, Apply, Binder, Constant, Domain, Expr, Local, Param, Read
 from fsucdsl.semantics.scopes import Context, local
 from fsucdsl.semantics.values import FLAG, INTEGER, PURE, Kind, Nature, ValueType, measured, reference
 from fsucdsl.syntax import tree
@@ -250,6 +252,9 @@ def _own_instance(site: Site, count: int) -> Local:
 def _island(site: Site) -> Expr:
     node = _own_instance(site, 2)
     start, end = (_whole_type(site, argument) for argument in site.node.arguments)
+    if in_library(site.node) and _ends(site, start, end) is not node.type.kind:
+        # No branch reaches a type that is only `like` the library's type of node.
+        return node
     if _ends(site, start, end) is not node.type.kind or start.domain.binders[0].over is not end.domain.binders[0].over:
         raise site.misuse("the arguments must be the two ends of one type of branch, and refer to this type")
     return site.result(reference(node.type.kind), node, start, end)
@@ -279,9 +284,10 @@ def _place(site: Site) -> Expr:
 
 def _upper_bound(site: Site) -> Expr:
     (x,) = site.arguments(1)
-    if rules.numeric(x).nature & Nature.TRAJECTORY:
-        raise site.misuse("a trajectory has no declared bounds")
-    return replace(site.result(PURE if x.type.sort == "flag" else x.type, x), nature=Nature.DATA)
+    result = PURE if rules.numeric(x).type.sort == "flag" else x.type
+    if x.nature & ~Nature.DECISION:
+        return Constant(site.node.span, result, Nature.DATA, math.inf)
+    return replace(site.result(result, x), nature=Nature.DATA)
 
 
 def _misplaced(site: Site) -> Expr:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 from fsucdsl.base.arrays import Floats, Ints
@@ -28,9 +29,14 @@ class Scope:
     unit: Binder | None = None
     event: Binder | None = None
 
-    @property
+    @cached_property
     def binders(self) -> tuple[Binder, ...]:
         return tuple(binder for binder in (self.unit, self.event) if binder)
+
+    @cached_property
+    def is_empty(self) -> bool:
+        """Whether one of its types has no instances, as most of a library's have."""
+        return any(isinstance(binder.over, Kind) and not binder.over.instances for binder in self.binders)
 
     def qualified(self, name: str) -> str:
         return ".".join([*(binder.name for binder in self.binders), name])

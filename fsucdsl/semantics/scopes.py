@@ -72,6 +72,8 @@ class Scopes:
         self.statements: list[tuple[Scope, tree.Node]] = []
         written = [*layout.types.values(), *layout.setup, *(node for body in layout.bodies.values() for node in body)]
         taken = taken_members(written) | (instances.by_name.keys() & ADDED_MEMBERS)
+        self.set_aside = sorted(taken)
+        self._visible: dict[Scope, list[Scope]] = {}
         for place, body in layout.bodies.items():
             for param in _event_params(layout.types[place[1]].span) if place[1] and not place[0] else []:
                 name = aside(param.name) if param.name in taken else param.name
@@ -102,9 +104,11 @@ class Scopes:
 
     def visible(self, scope: Scope) -> list[Scope]:
         """The scopes whose names a statement sees, nearest first."""
-        unit, event = (binder.name if binder else None for binder in (scope.unit, scope.event))
-        places: list[Place] = [(unit, event), (unit, None), (None, event), TOP]
-        return list(dict.fromkeys(self.by_place[place] for place in places))
+        if scope not in self._visible:
+            unit, event = (binder.name if binder else None for binder in (scope.unit, scope.event))
+            places: list[Place] = [(unit, event), (unit, None), (None, event), TOP]
+            self._visible[scope] = list(dict.fromkeys(self.by_place[place] for place in places))
+        return self._visible[scope]
 
     def find(self, name: str, context: Context) -> Symbol | None:
         found = (self.symbols[scope].get(name) for scope in self.visible(context.scope))
@@ -117,7 +121,7 @@ class Scopes:
         """
         during = self.by_place.get((kind.name, seen_from.event.name)) if seen_from.event else None
         members = {**self.symbols[self.of_kind(kind)], **(self.symbols[during] if during else {})}
-        for name in ADDED_MEMBERS:
+        for name in self.set_aside:
             if aside(name) in members and fold(name) not in map(fold, members):
                 members[name] = members[aside(name)]
         return members

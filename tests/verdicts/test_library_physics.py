@@ -179,6 +179,20 @@ def test_a_model_may_use_the_new_words_for_itself(model):
     assert result.costs["other"] == approx(7) and swing_of(result) == swing(400, 40.5)
 
 
+def test_copies_of_library_types_may_replace_what_the_new_rules_read(model):
+    text = """
+        unit Hub like Bus { let first = self }
+        unit Boiler like Thermal { param bus: Hub }
+        unit Heating like Load { param bus: Hub }
+        Hub heat; Heating homes { bus = heat; power = 5 MW }
+        Boiler B { bus = heat; p_max = 9 MW; cost_linear = 3 USD/MWh }
+        event Slow like Loss { let size = 10 MW * ramp(0 s, 2 s) }
+        Slow fade { steady_max = 20 Hz }
+    """
+    result = fsucdsl.solve(model(ONE_BUS + text))
+    assert result.objective == approx(2015) and figure(result, "fade.steady") == approx([10 / 1.05])
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [

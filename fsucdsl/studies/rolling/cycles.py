@@ -35,10 +35,10 @@ def cycles_of(program: Program, period: Ints, horizon: int) -> Ints:
     column = np.concatenate([nothing, *(rows.body.column for rows in program.rows)])
 
     def in_a_row_with(terms: Flags) -> Flags:
-        return (np.bincount(row[terms], minlength=starts[-1]) > 0)[row]
+        return np.isin(row, row[terms], kind="table")
 
     def of_a_column_in(terms: Flags) -> Flags:
-        return (np.bincount(column[terms], minlength=program.width) > 0)[column]
+        return np.isin(column, column[terms], kind="table")
 
     at_ends = ~in_a_row_with((period[column] > 0) & (period[column] < horizon - 1))
     initial = (period[column] < 0) & ~of_a_column_in(~at_ends)
