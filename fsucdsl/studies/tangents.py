@@ -59,6 +59,7 @@ class Tangents:
     """A case is an enforced period, and `points[case]` is the last point visited there at which the response settles.
 
     A plane of an output that is no limit is a fence. It keeps the decisions from a drift, or on one side of a trigger.
+    An instability has no gradient. Its fence, of the output `guessed`, stands across the way that led to it.
     """
 
     def __init__(self, event: Evaluator, values: Floats, sizes: Floats, probes: Flags | None = None) -> None:
@@ -66,7 +67,9 @@ class Tangents:
         self.event, self.periods = event, np.flatnonzero(event.dynamics.enforced)
         self.sizes = self._by_slot(sizes)
         self.probes = self._by_slot(np.zeros(len(sizes)) if probes is None else probes.astype(float)) > 0
-        self.units = np.ones(event.outputs)
+        self.units = np.ones(event.outputs + 1)
+        self.guessed = event.outputs
+        self.missed = np.zeros(len(self.periods), dtype=bool)
         self.units[: event.limits] = [limit.unit.scale for limit in event.dynamics.limits]
         self.enforced = event.active[self.periods]
         self.points = self._by_slot(values)
@@ -85,10 +88,13 @@ class Tangents:
     def _evaluate(self, points: Floats) -> Peaks:
         return evaluate([self.event], [self.event.cases(self.periods, points)])[0]
 
-    def accept(self, keep_triggers: bool) -> None:
-        """Takes the present point for secure, as the check did, though it may miss a limit here by a tolerance."""
+    def accept(self) -> None:
+        """Takes the present point for secure, as the check did, though it may miss a limit here by a tolerance.
+
+        From now on, a trigger is kept on its side wherever crossing it breaks a limit.
+        """
         self.allowance = np.maximum(self.peaks.excess[:, : self.event.limits], 0.0)
-        self.fired = np.isfinite(self.peaks.fired) if keep_triggers else None
+        self.fired = np.isfinite(self.peaks.fired)
 
     def _scale(self, peaks: Peaks) -> Floats:
         moving, static = (np.abs(part[:, : self.event.limits]) for part in (peaks.moving, peaks.static))
@@ -106,10 +112,10 @@ class Tangents:
 
         Gives for each case how wrong the planes were, as a share of a limit; infinite if the point was out of reach.
         """
-        points = self._by_slot(values)
-        peaks = self._evaluate(points)
+        target = self._by_slot(values)
+        points, peaks = target.copy(), self._evaluate(target)
         missed = astray = self._astray(peaks)
-        self._fence(points, peaks, astray)
+        fenced = self._fence(points, peaks, astray) & ~(self.missed & (peaks.ending == DRIFTS))
         for attempt in range(_BISECTIONS + 1):
             if not (astray := astray & self.peaks.settles).any():
                 break
@@ -117,7 +123,8 @@ class Tangents:
             peaks = self._evaluate(points)
             astray = self._astray(peaks)
         self.touched[(points != self.points).any(axis=1)] = False
-        self.points, self.peaks = points, peaks
+        self.points, self.peaks, self.missed = points, peaks, missed
+        self._fence_across(target, missed & ~fenced & peaks.settles)
         shares = self._shares(peaks)
         broken = np.where(shares * self._scale(peaks) > 0.1 * self.event.tolerance, shares, 0.0)
         error = np.maximum(broken.max(axis=1, initial=0.0), self._prune())
@@ -131,7 +138,8 @@ class Tangents:
         astray: Flags = ~peaks.settles | (switched & (self._shares(peaks) > _JUMP).any(axis=1))
         return astray
 
-    def _fence(self, points: Floats, peaks: Peaks, astray: Flags) -> None:
+    def _fence(self, points: Floats, peaks: Peaks, astray: Flags) -> Flags:
+        """Gives the cases that got one."""
         event = self.event
         cases, signs = event.cases(self.periods, points), np.zeros((len(points), event.outputs))
         if self.fired is not None:
@@ -147,6 +155,20 @@ class Tangents:
         margin = _FENCE_MARGIN * np.minimum(size, np.maximum(np.abs(body.constant), np.abs(excess)))
         fences = (body * sign + margin) * (1 / np.where(size > 0, size, 1.0))
         self.planes += replace(planes, body=fences).take(size > 0)
+        return np.isin(np.arange(len(points)), planes.case[size > 0])
+
+    def _fence_across(self, target: Floats, which: Flags) -> None:
+        case, sizes = np.flatnonzero(which), np.where(self.sizes > 0, self.sizes, np.inf)
+        way = ((target - self.points) / sizes * self.event.shaping)[case]
+        normal = way / np.maximum(np.abs(way).sum(axis=1, keepdims=True), _NOISE) / sizes[case]
+        row, slot = np.nonzero(normal)
+        body = Linear.of_terms(len(case), row, slot, normal[row, slot]) - (normal * self.points[case]).sum(axis=1)
+        self.planes += Planes(case, np.full(len(case), self.guessed), body, np.ones(len(case), dtype=np.int64))
+
+    @property
+    def is_on_edge(self) -> bool:
+        """Whether a fence that was only guessed is binding."""
+        return bool(((self.planes.output == self.guessed) & (self.planes.idle == 0)).any())
 
     def _prune(self) -> Floats:
         """Drops the planes that are idle or overstate. Gives for each case the most by which a binding one did."""
@@ -157,7 +179,7 @@ class Tangents:
             above = planes.at(self.points)[is_limit] / self._scale(self.peaks)[at] - self._shares(self.peaks)[at]
         overstated[is_limit] = np.where(np.isfinite(above), above, 0.0)
         np.maximum.at(error, planes.case, overstated * (planes.idle == 0))
-        stale = is_limit & (planes.idle > _MOST_IDLE_ROUNDS) & ~self.touched[planes.case].any(axis=1)
+        stale = (is_limit | (planes.output == self.guessed)) & (planes.idle > _MOST_IDLE_ROUNDS) & ~self.touched[planes.case].any(axis=1)
         self.planes = planes.take((overstated <= _OVERSTATED) & ~stale)
         return error
 
@@ -203,14 +225,14 @@ class Tangents:
 
     def typical_sizes(self) -> Floats:
         """Of each output's rows, at the present points."""
-        sizes, peaks = np.ones(self.event.outputs), self.peaks
+        sizes, peaks = np.ones(len(self.units)), self.peaks
         scales = self._scale(replace(peaks, moving=np.where(peaks.settles[:, None], peaks.moving, 0.0)))
         sizes[: self.event.limits] = np.where(self.enforced, scales, 100 * self.event.tolerance).max(axis=0)
         return sizes / self.units
 
     def weigh(self, duals: Floats) -> Floats:
         """Takes a dual for each of the rows, and gives their sums by (case, limit)."""
-        planes, worth = self.planes, np.zeros((len(self.periods), self.event.outputs))
+        planes, worth = self.planes, np.zeros((len(self.periods), len(self.units)))
         np.add.at(worth, (planes.case, planes.output), duals)
         self.planes = replace(planes, idle=np.where(duals != 0, 0, planes.idle + 1))
         worth = worth[:, : self.event.limits]
@@ -223,7 +245,7 @@ class Tangents:
 
         So these planes are best made again once there are duals. Gives whether any of them was binding.
         """
-        in_family = self.event.family != NO_FAMILY
+        in_family = np.append(self.event.family != NO_FAMILY, False)
         if not (in_family[self.planes.output] & (self.planes.idle == 0)).any():
             return False
         self.planes = self.planes.take(~in_family[self.planes.output])

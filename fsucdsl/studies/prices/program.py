@@ -70,7 +70,7 @@ class Pricing:
             self.events.append(tangents := Tangents(event, values, sizes, probes))
             if not tangents.peaks.settles.all():
                 raise Failed(f"the response to '{dynamics.name}' does not settle in their integration")
-            tangents.accept(keep_triggers=not relaxed)
+            tangents.accept()
         self.region = Region(own, np.flatnonzero(shaping[:-1] & self.free), values, _FIRST_REACH[relaxed])
         self.lazy = {lazy: lazy.excess(values) > -_BINDS_WITHIN for lazy in problem.lazy}
         self.values, self.budget, self.solver = values, budget, Highs(budget)

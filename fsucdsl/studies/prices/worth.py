@@ -47,6 +47,8 @@ def prices_of(solution: Solution, how: How, budget: Budget) -> tuple[Document, l
     }
     when = "it was stopped" if budget.remaining else OUT_OF_TIME
     notes = [] if duals.settled else [f"The prices are rough: their linearisation was still moving when {when}."]
+    for name in (tangents.event.dynamics.name for tangents in pricing.events if tangents.is_on_edge):
+        notes.append(f"The response to '{name}' only just settles, and the prices leave out what that is worth.")
     if how == "fixed" and abs(duals.objective - solution.schedule.cost) > _OTHER_COST * max(abs(duals.objective), 1.0):
         notes.append(
             f"The prices are those of another dispatch, which costs {duals.objective:,.2f} {problem.currency}."
