@@ -10,8 +10,8 @@ from fsucdsl.binding.program import Program
 from fsucdsl.evaluation.evaluator import NO_FAMILY, Cases, Evaluator, Peaks, differentiate, evaluate
 from fsucdsl.evaluation.records import DRIFTS
 
-# These are shares of a limit's size. It gets a plane once it is this near, unless the limits are few anyway.
-_NEAR, _NEAR_CEILING, _FEW_ENTRIES = 0.03, 0.3, 500
+# These are shares of a limit's size. It gets a plane once it is this near.
+_NEAR, _NEAR_CEILING = 0.03, 0.3
 # A plane that lies this far above the limit's true excess was made where the peak is concave.
 _OVERSTATED = 2e-5
 # A slope that can change the excess by less is the integrator's noise.
@@ -22,6 +22,8 @@ _JUMP = 1e-3
 _FENCE_MARGIN = 1e-4
 # A state that rests on its bound follows it. The slope of their difference is less than this share of the bound's.
 _CANCELLED = 0.02
+# As a share of a decision's size.
+_NUDGE = 1e-6
 _MOST_IDLE_ROUNDS, _BISECTIONS = 6, 8
 # The weight of a limit with no dual, in the gradient of its family.
 _LEAST_WEIGHT = 1e-6
@@ -76,7 +78,10 @@ class Tangents:
         self.peaks = self._evaluate(self.points)
         self.allowance = np.zeros(self.enforced.shape)
         self.fired: Flags | None = None
+        self.worth = np.zeros(self.enforced.shape)
         self.weights = np.ones(self.enforced.shape)
+        # By (case, limit): whether it gets a plane however far off it is, and whether it has one of the present point.
+        self.watched = np.zeros(self.enforced.shape, dtype=bool)
         self.touched = np.zeros(self.enforced.shape, dtype=bool)
         none = np.zeros(0, dtype=np.int64)
         self.planes = Planes(none, none, Linear.zeros(0), none)
@@ -122,12 +127,13 @@ class Tangents:
             points[astray] = (self.points + (points - self.points) / 2 * (attempt < _BISECTIONS))[astray]
             peaks = self._evaluate(points)
             astray = self._astray(peaks)
-        self.touched[(points != self.points).any(axis=1)] = False
+        self.touched[(np.abs(points - self.points) > _NOISE * self.sizes).any(axis=1)] = False
         self.points, self.peaks, self.missed = points, peaks, missed
         self._fence_across(target, missed & ~fenced & peaks.settles)
         shares = self._shares(peaks)
         broken = np.where(shares * self._scale(peaks) > 0.1 * self.event.tolerance, shares, 0.0)
-        error = np.maximum(broken.max(axis=1, initial=0.0), self._prune())
+        error = np.where(self.worth != 0, np.abs(shares), broken).max(axis=1, initial=0.0)
+        self._prune()
         self._add_planes(shares)
         return np.where(missed, np.inf, error)
 
@@ -170,26 +176,26 @@ class Tangents:
         """Whether a fence that was only guessed is binding."""
         return bool(((self.planes.output == self.guessed) & (self.planes.idle == 0)).any())
 
-    def _prune(self) -> Floats:
-        """Drops the planes that are idle or overstate. Gives for each case the most by which a binding one did."""
+    def _prune(self) -> None:
+        """Drops the planes that have long been idle, or that overstate."""
         planes, is_limit = self.planes, self.planes.output < self.event.limits
         at = planes.case[is_limit], planes.output[is_limit]
-        overstated, error = np.zeros(len(planes.case)), np.zeros(len(self.periods))
+        overstated = np.zeros(len(planes.case))
         with np.errstate(invalid="ignore"):
             above = planes.at(self.points)[is_limit] / self._scale(self.peaks)[at] - self._shares(self.peaks)[at]
         overstated[is_limit] = np.where(np.isfinite(above), above, 0.0)
-        np.maximum.at(error, planes.case, overstated * (planes.idle == 0))
         stale = (is_limit | (planes.output == self.guessed)) & (planes.idle > _MOST_IDLE_ROUNDS) & ~self.touched[planes.case].any(axis=1)
         self.planes = planes.take((overstated <= _OVERSTATED) & ~stale)
-        return error
 
     def _add_planes(self, shares: Floats) -> None:
         event, moving = self.event, np.abs(self.peaks.moving[:, : self.event.limits])
         near = (shares > -np.where(event.is_ceiling, _NEAR_CEILING, _NEAR)) & (moving > event.tolerance)
-        wanted = (near | (shares > 0) | (np.isfinite(shares) & (self.enforced.size <= _FEW_ENTRIES))) & ~self.touched
+        wanted = (near | (shares > 0) | (np.isfinite(shares) & self.watched)) & ~self.touched
         self.touched |= wanted
         weights = np.pad(self.weights * wanted, ((0, 0), (0, event.outputs - event.limits)))
-        planes, _ = self._planes(event.cases(self.periods, self.points), weights)
+        # With its gain at zero, a response has no peak whose slope could be taken.
+        nudged = self.points + _NUDGE * self.sizes * (np.abs(self.points) < _NUDGE * self.sizes) * event.shaping
+        planes, _ = self._planes(event.cases(self.periods, nudged), weights)
         planes = replace(planes, body=planes.body - self.allowance[planes.case, planes.output])
         self.planes += planes.take(~self._holds_by_itself(planes))
 
@@ -230,24 +236,28 @@ class Tangents:
         sizes[: self.event.limits] = np.where(self.enforced, scales, 100 * self.event.tolerance).max(axis=0)
         return sizes / self.units
 
-    def weigh(self, duals: Floats) -> Floats:
-        """Takes a dual for each of the rows, and gives their sums by (case, limit)."""
+    def weigh(self, duals: Floats) -> None:
+        """Takes a dual for each of the rows. Their sums by (case, limit) are the `worth`."""
         planes, worth = self.planes, np.zeros((len(self.periods), len(self.units)))
         np.add.at(worth, (planes.case, planes.output), duals)
         self.planes = replace(planes, idle=np.where(duals != 0, 0, planes.idle + 1))
-        worth = worth[:, : self.event.limits]
-        most = np.abs(worth).max(axis=1, initial=0.0, keepdims=True)
-        self.weights = np.maximum(np.abs(worth) / np.where(most > 0, most, 1.0), _LEAST_WEIGHT)
-        return worth
+        self.worth = worth[:, : self.event.limits]
+        most = np.abs(self.worth).max(axis=1, initial=0.0, keepdims=True)
+        self.weights = np.maximum(np.abs(self.worth) / np.where(most > 0, most, 1.0), _LEAST_WEIGHT)
+
+    @property
+    def mispriced(self) -> float:
+        """What it costs, at their worth, that the binding limits are not just met at the present points."""
+        excess = (self.peaks.excess[:, : self.event.limits] - self.allowance) / self.units[: self.event.limits]
+        return float(np.abs(self.worth * excess).sum())
 
     def forget_families(self) -> bool:
         """The slopes of many like limits are exact only in their sum, by the weights with which they were made.
 
-        So these planes are best made again once there are duals. Gives whether any of them was binding.
+        So the next visit makes these planes anew, weighted by their worth. Gives whether any has some.
         """
         in_family = np.append(self.event.family != NO_FAMILY, False)
-        if not (in_family[self.planes.output] & (self.planes.idle == 0)).any():
-            return False
-        self.planes = self.planes.take(~in_family[self.planes.output])
-        self.touched[:, in_family[: self.event.limits]] = False
-        return True
+        self.planes, members = self.planes.take(~in_family[self.planes.output]), in_family[: self.event.limits]
+        self.watched |= self.touched & members
+        self.touched &= ~members
+        return bool(self.worth[:, members].any())

@@ -16,6 +16,8 @@ from fsucdsl.studies.conflict.suspects import Suspect
 from fsucdsl.studies.tangents import Tangents, sizes_of
 
 _MOST_ROUNDS = 40
+# With at most this many, over all events and periods, every limit gets a tangent.
+_FEW_LIMITS = 500
 _SHARE_OF_TIME = 0.6
 # As shares of a limit: a miss that counts, and the most room that is sought below a ceiling.
 _MISSED, _MOST_SPARE = 1e-5, 0.3
@@ -44,7 +46,9 @@ class _Approach:
         for own in reachers:
             program, start = own.event.program, own.best_start
             self.events.append(Tangents(own.event.evaluator, start, sizes_of(program, start)))
-            self.events[-1].visit(start)
+        for tangents, own in zip(self.events, reachers, strict=True):
+            tangents.watched |= sum(event.enforced.size for event in self.events) <= _FEW_LIMITS
+            tangents.visit(own.best_start)
         self.scales = [event.typical_sizes() for event in self.events]
 
     def misses(self, relaxed: bool) -> bool:

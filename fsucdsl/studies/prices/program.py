@@ -24,8 +24,11 @@ from fsucdsl.studies.tangents import Tangents, sizes_of
 
 _FIRST_REACH = {False: 0.01, True: 0.15}
 _MOST_ROUNDS, _MOST_RETREATS = 40, 6
-# As shares of the cost, of a decision's size and of a limit.
-_SETTLED_COST, _SETTLED_MOVE, _SETTLED_ERROR = 2e-5, 5e-3, 5e-5
+# The share of the cost that may be in doubt, and that of a limit by which its tangents may be wrong.
+_SETTLED_COST, _SETTLED_ERROR = 1e-5, 5e-5
+_STEADY_ROUNDS = 3
+# With at most this many, over all events and periods, every limit gets a tangent. A relaxation moves further.
+_FEW_LIMITS = {False: 500, True: 5_000}
 _BINDS_WITHIN, _BROKEN_BY = 1e-4, 1e-6
 
 
@@ -71,6 +74,8 @@ class Pricing:
             if not tangents.peaks.settles.all():
                 raise Failed(f"the response to '{dynamics.name}' does not settle in their integration")
             tangents.accept()
+        for tangents in self.events:
+            tangents.watched |= sum(own.enforced.size for own in self.events) <= _FEW_LIMITS[relaxed]
         self.region = Region(own, np.flatnonzero(shaping[:-1] & self.free), values, _FIRST_REACH[relaxed])
         self.lazy = {lazy: lazy.excess(values) > -_BINDS_WITHIN for lazy in problem.lazy}
         self.values, self.budget, self.solver = values, budget, Highs(budget)
@@ -78,18 +83,23 @@ class Pricing:
     def solve(self) -> Duals:
         """If a later round fails or runs out of time, the last one's duals are given, as not settled."""
         self._visit(self.values)
-        last, (values, duals) = np.inf, self._round()
+        values, duals = self._round()
+        costs = [duals.objective]
         with suppress(Failed, TimeoutError):
-            for number in range(_MOST_ROUNDS):
-                guessed = number == 0 and sum(event.forget_families() for event in self.events) > 0
+            while len(costs) < _MOST_ROUNDS:
+                guessed = sum(event.forget_families() for event in self.events) > 0 and len(costs) == 1
                 same_products = self._same_products(values)
                 error, small = self._visit(values), _SETTLED_COST * max(abs(duals.objective), 1.0)
-                is_optimal = same_products and self.region.holds_back(duals.rows[Region.name]) <= 0.1 * small
-                self.region.move_to(values)
-                stalled = abs(duals.objective - last) <= small and (np.abs(self.region.moved) < _SETTLED_MOVE).all()
-                if not guessed and ((is_optimal and error <= _SETTLED_ERROR) or (stalled and error < _SETTLED_MOVE)):
+                held_back = self.region.holds_back(duals.rows[Region.name])
+                is_optimal = same_products and error <= _SETTLED_ERROR and held_back <= 0.2 * small
+                # Decisions that cost nothing may go on moving for ever.
+                is_steady = len(costs) >= _STEADY_ROUNDS and np.ptp(costs[-_STEADY_ROUNDS:]) <= small
+                is_steady &= np.isfinite(error) and held_back + sum(own.mispriced for own in self.events) <= small
+                if (is_optimal and not guessed) or is_steady:
                     return duals
-                last, (values, duals) = duals.objective, self._round()
+                self.region.move_to(values)
+                values, duals = self._round()
+                costs.append(duals.objective)
         return replace(duals, settled=False)
 
     def _same_products(self, values: Floats) -> bool:
@@ -108,8 +118,9 @@ class Pricing:
             outcome, duals = self._solve([*self.program.rows, *self._products(), self.region.rows(), *events, *lazy])
             if outcome.values is not None and duals:
                 if not self._add_broken(outcome.values):
-                    limits = (own.weigh(-duals.rows[rows.name]) for own, rows in zip(self.events, events, strict=True))
-                    return outcome.values, replace(duals, limits=tuple(limits))
+                    for tangents, rows in zip(self.events, events, strict=True):
+                        tangents.weigh(-duals.rows[rows.name])
+                    return outcome.values, replace(duals, limits=tuple(own.worth for own in self.events))
                 continue
             if outcome.status == "stopped":
                 raise Failed("their linear program was stopped") if self.budget.remaining else TimeoutError
