@@ -31,8 +31,8 @@ _FATES = {
         "The table method drops the combinations that must break it; any rows below cover the rest.",
     ),
     "cuts": (
-        "The cuts method solves it for each candidate schedule, outside the program.",
-        "Unless an exact row below settles it, the cuts method adds its rows during the solve.",
+        "The cuts method integrates it for each candidate schedule, outside the program.",
+        "Unless an exact row below settles it, the cuts method adds tangents of its integrated peak during the solve.",
     ),
     "bigm": (
         "The bigm method writes it for each coefficient, or solves it first if it is one unit's filter.",

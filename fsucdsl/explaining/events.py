@@ -6,13 +6,12 @@ import numpy as np
 
 from fsucdsl.base.errors import listing
 from fsucdsl.base.units import SECOND
-from fsucdsl.binding.dynamics import Dynamics
+from fsucdsl.binding.dynamics import Dynamics, Mesh
 from fsucdsl.discretisation.bernstein import FORWARD_EULER
 from fsucdsl.discretisation.choice import feature_box
 from fsucdsl.discretisation.corners import interpolated
 from fsucdsl.discretisation.factoring import factored
 from fsucdsl.discretisation.march import ACCURACY, march
-from fsucdsl.discretisation.support import UNDETERMINED
 from fsucdsl.explaining.rows import column_name
 from fsucdsl.explaining.words import counted, duration_words, number, paragraph, place, spread
 from fsucdsl.reformulation.combinations import choices_of
@@ -26,10 +25,12 @@ def event_lines(event: CompiledEvent | IntegratedEvent, formulation: Formulation
     if not enforced:
         return [heading, "  Not enforced: it is simulated and reported, and has no rows."]
     facts = list(_parts(dynamics))
-    if isinstance(event, CompiledEvent):
-        facts += [*_mesh(event, formulation), *_merged(event, formulation), *_rows(event, formulation)]
+    if formulation.method != "cuts" and isinstance(event, CompiledEvent):
+        facts += [*_mesh(event, formulation), *_merged(event, formulation)]
     else:
         facts.append("It has no splines: its equations are integrated for each candidate schedule.")
+        facts += ["The mesh that the model gives is not used."] * (dynamics.mesh != Mesh())
+    facts += _rows(event, formulation)
     return [f"{heading}, enforced in {counted(enforced, 'period')}", *(line for f in facts for line in paragraph(f))]
 
 
@@ -61,7 +62,7 @@ def _mesh(event: CompiledEvent, formulation: Formulation) -> Iterator[str]:
         yield f"Mesh: {scheme} on {_lengths(mesh.segments)}."
     if mesh.reason:
         yield f"Why: {mesh.reason}."
-    if mesh.segments is None and not event.dynamics.numbers(*UNDETERMINED):
+    if mesh.segments is None:
         period = event.system.periods[:1]
         splines = march(event.system, mesh, period, feature_box(event.system, formulation.program)[1][period])
         found = _lengths(tuple(splines.length.tolist())) if splines.settled[0] else "it does not settle"
@@ -94,14 +95,14 @@ def _merged(event: CompiledEvent, formulation: Formulation) -> Iterator[str]:
         yield "No equations or limits were merged."
 
 
-def _rows(event: CompiledEvent, formulation: Formulation) -> Iterator[str]:
+def _rows(event: CompiledEvent | IntegratedEvent, formulation: Formulation) -> Iterator[str]:
     rules = {limit.name: limit.rule for limit in event.dynamics.limits}
     exact = [rules[rows.name] for rows in formulation.program.rows if rows.declared and rows.name in rules]
     if exact:
         yield f"Exact rows, for the first instant or the steady state: {listing(dict.fromkeys(exact))}."
-    if event.cases:
+    if isinstance(event, CompiledEvent) and event.cases:
         yield f"Cases, over all periods: {event.cases}."
     if formulation.method == "cuts":
-        yield "Its other rows are cuts, which are found during the solve."
+        yield f"Its {'other ' * bool(exact)}rows are cuts: tangents of the integrated peaks, found during the solve."
     if not event.faithful:
         yield "These rows may cut off a secure schedule, so the solver's bound is not proven."

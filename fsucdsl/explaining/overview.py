@@ -15,7 +15,10 @@ from fsucdsl.reformulation.formulation import Formulation
 
 _METHODS = {
     "table": "It solves each event for every combination of the discrete decisions, and keeps the secure ones.",
-    "cuts": "It keeps the events out of the program and adds tangent cuts as it solves, so its gap is an estimate.",
+    "cuts": (
+        "It is an outer approximation: it integrates the events at trial schedules, and adds tangents of their peaks "
+        "to the program. A peak need not be convex, so its gap is an estimate."
+    ),
     "bigm": "It makes the trajectories' coefficients columns, with big-M rows for their products with decisions.",
 }
 

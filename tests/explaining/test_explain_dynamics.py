@@ -1,6 +1,7 @@
 """Continuous gains, non-windup limits, dead times and durations, in words and as mathematics."""
 
 import pytest
+from support import ROOT
 from test_explain_text import explained
 from test_typesetting import bare, typeset
 
@@ -40,3 +41,11 @@ def test_as_mathematics(write):
     assert r"0\le\tau\leduration" in text and r"at\tau=duration" in text
     # The options that this model leaves out are not shown.
     assert text.count("windup") == 1 and "clip" not in text
+
+
+def test_cuts_have_no_mesh(write):
+    text = explained(ROOT / "examples" / "virtual_inertia.fsuc")
+    assert "outer approximation" in text and "It has no splines" in text
+    assert "Mesh" not in text and "merged" not in text
+    meshed = write(MODEL + "discretize trip with bernstein(degree = 3, segments = [10, 20] s)")
+    assert "The mesh that the model gives is not used." in explained(meshed)

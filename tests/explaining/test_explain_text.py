@@ -85,12 +85,13 @@ def test_equal_lags_are_merged(write):
     assert "4 become 2" in explained(write(TWINS), "--set", "Thermal.lag=5 s")
 
 
-def test_many_units_are_compressed_and_left_to_cuts(write):
+def test_many_units_are_left_to_cuts_or_compressed(write):
     alike = "p_min = 0; cost_linear = 9 USD/MWh; inertia = 4 s; droop = 9 MW/Hz"
-    units = (f"Thermal g{k} {{ {alike}; p_max = {50 + k} MW; lag = {3 + k / 9} s }}" for k in range(20))
-    text = explained(write(TWINS + "\n".join(units)))
-    assert "Method: cuts Why: the table of 'trip' would have more than" in text
-    assert int(re.search(r"Compressed: .*? 2\d equations become (\d+)", text)[1]) < 20
+    units = [f"Thermal g{k} {{ {alike}; p_max = {50 + k} MW; lag = {3 + k / 9} s }}" for k in range(20)]
+    path = write(TWINS + "\n".join(units))
+    assert "Method: cuts Why: the table of 'trip' would have more than" in explained(path)
+    path = write(TWINS + "\n".join([*units, *(f"fix g{k}.on = 1" for k in range(18))]))
+    assert int(re.search(r"Compressed: .*? 2\d equations become (\d+)", explained(path, "--method", "table"))[1]) < 20
 
 
 @pytest.mark.parametrize(("family", "factor"), [("normal", NormalDist().inv_cdf(0.8)), ("moments", 2.0)])

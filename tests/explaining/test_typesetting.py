@@ -79,7 +79,19 @@ def test_a_long_sum_breaks_between_its_terms(write):
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
-@pytest.mark.parametrize("name", ["awkward", "six_bus", "two_areas", "timed_battery", "uncertain_joint"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "awkward",
+        "six_bus",
+        "two_areas",
+        "timed_battery",
+        "uncertain_joint",
+        "valve_limit",
+        "dead_time",
+        "event_duration",
+    ],
+)
 def test_latex_compiles_within_the_margins(write, tmp_path, name):
     model = (SIX_BUS if name == "six_bus" else ROOT / "examples") / f"{name}.fsuc"
     model = write(awkward_model.TEXT) if name == "awkward" else model
