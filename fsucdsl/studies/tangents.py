@@ -13,7 +13,7 @@ from fsucdsl.evaluation.records import DRIFTS
 # These are shares of a limit's size. It gets a plane once it is this near.
 _NEAR, _NEAR_CEILING = 0.03, 0.3
 # A plane that lies this far above the limit's true excess was made where the peak is concave.
-_OVERSTATED = 2e-5
+_OVERSTATED, _MISLEADING = 2e-5, 1e-3
 # A slope that can change the excess by less is the integrator's noise.
 _NOISE = 1e-7
 # A trigger is taken to matter if a limit is broken by this much on its other side.
@@ -71,6 +71,7 @@ class Tangents:
         self.probes = self._by_slot(np.zeros(len(sizes)) if probes is None else probes.astype(float)) > 0
         self.units = np.ones(event.outputs + 1)
         self.guessed = event.outputs
+        self.misled = False  # whether the last visit found a plane that cut off its point by too much
         self.missed = np.zeros(len(self.periods), dtype=bool)
         self.units[: event.limits] = [limit.unit.scale for limit in event.dynamics.limits]
         self.enforced = event.active[self.periods]
@@ -164,11 +165,16 @@ class Tangents:
         return np.isin(np.arange(len(points)), planes.case[size > 0])
 
     def _fence_across(self, target: Floats, which: Flags) -> None:
+        near, far = self.points, np.where(which[:, None], target, self.points)
+        for _ in range(_BISECTIONS if which.any() else 0):
+            middle = (near + far) / 2
+            astray = self._astray(self._evaluate(middle))[:, None]
+            near, far = np.where(astray, near, middle), np.where(astray, middle, far)
         case, sizes = np.flatnonzero(which), np.where(self.sizes > 0, self.sizes, np.inf)
         way = ((target - self.points) / sizes * self.event.shaping)[case]
         normal = way / np.maximum(np.abs(way).sum(axis=1, keepdims=True), _NOISE) / sizes[case]
         row, slot = np.nonzero(normal)
-        body = Linear.of_terms(len(case), row, slot, normal[row, slot]) - (normal * self.points[case]).sum(axis=1)
+        body = Linear.of_terms(len(case), row, slot, normal[row, slot]) - (normal * near[case]).sum(axis=1)
         self.planes += Planes(case, np.full(len(case), self.guessed), body, np.ones(len(case), dtype=np.int64))
 
     @property
@@ -184,7 +190,12 @@ class Tangents:
         with np.errstate(invalid="ignore"):
             above = planes.at(self.points)[is_limit] / self._scale(self.peaks)[at] - self._shares(self.peaks)[at]
         overstated[is_limit] = np.where(np.isfinite(above), above, 0.0)
-        stale = (is_limit | (planes.output == self.guessed)) & (planes.idle > _MOST_IDLE_ROUNDS) & ~self.touched[planes.case].any(axis=1)
+        stale = (
+            (is_limit | (planes.output == self.guessed))
+            & (planes.idle > _MOST_IDLE_ROUNDS)
+            & ~self.touched[planes.case].any(axis=1)
+        )
+        self.misled = bool(((overstated > _MISLEADING) & (planes.at(self.points) > 0)).any())
         self.planes = planes.take((overstated <= _OVERSTATED) & ~stale)
 
     def _add_planes(self, shares: Floats) -> None:

@@ -97,3 +97,22 @@ def test_nothing_of_an_earlier_run_is_left_but_the_users_own_files_are(tmp_path)
     (tmp_path / "prices.csv").write_text("hour,gas\n1,30\n")
     unpriced.save(tmp_path)
     assert (tmp_path / "prices.csv").read_text() == "hour,gas\n1,30\n"
+
+
+def test_a_stop_and_a_dead_time_are_drawn_with_no_spline():
+    """x follows 2 m (1 - exp(-t)) from 0.5 s on, until it stops at 1 m."""
+    text = """
+        event Push {
+          state y: m = 0
+          state x: m = 0 in 0 m .. 1 m
+          clock: der(y) = 1 m/s
+          motion: 1 s * der(x) + x = 2 m * triggered(delay(y, 0.5 s) >= 1e-9 m)
+          far: always x <= 3 m
+        }
+        Push push { duration = 4 s }
+    """
+    moment = curves_of(solved(text))["events"]["push"]["periods"]["1"]
+    times = np.array(moment["times"])
+    assert moment["traces"]["x"] == pytest.approx(np.clip(2 * (1 - np.exp(0.5 - times)), 0, 1), abs=1e-3)
+    assert times[-1] == 4
+    assert moment["limits"] == {"push.far": {"trace": "x", "when": "always", "bound": 3}}

@@ -6,7 +6,7 @@ import sys
 import numpy as np
 import pytest
 from scipy.stats import norm
-from support import SIX_BUS, USE_SIX_BUS, fsuc
+from support import ROOT, SIX_BUS, USE_SIX_BUS, fsuc
 
 from fsucdsl.backends.solver import Budget
 from fsucdsl.loading import load_problem
@@ -215,3 +215,14 @@ def test_a_foreign_or_damaged_checkpoint_is_not_used(write, tmp_path, change):
         checkpoint.write_bytes(checkpoint.read_bytes()[:300])
     result = rolled(path, "3", out=tmp_path, **change)
     assert result["status"] == "feasible" and "was not used" in result["notes"][0]
+
+
+@pytest.mark.parametrize("example", ["valve_limit", "virtual_inertia", "dead_time", "event_duration"])
+def test_stops_gains_dead_times_and_durations_roll(write, example):
+    """Nothing ties the periods together, so each costs what the example's one hour does."""
+    path = ROOT / "examples" / f"{example}.fsuc"
+    document = rolled(write(f'use "{path.as_posix()}"\nhorizon 3 periods of 1 h'), "2")
+    assert document["secure"]
+    assert document["objective"] == pytest.approx(
+        3 * json.loads(fsuc("solve", path, "--json").stdout)["objective"], rel=1e-3
+    )

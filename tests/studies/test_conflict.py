@@ -202,3 +202,59 @@ def test_a_load_far_above_the_capacity_of_118_buses():
     assert named(document) == {("constraint", "Bus.balance"), ("bound", "Thermal.power"), ("bound", "Wind.power")}
     assert len(named(document, "period")) == 1
     assert len({instance for name, instance in named(document, "name", "instance") if "Thermal" in name}) >= 54
+
+
+def example(write, name, more):
+    return solve(write(f'use "{(ROOT / "examples" / name).as_posix()}.fsuc"\n{more}'))
+
+
+def test_a_continuous_gain_that_is_out_of_range(write):
+    """The most damping, 200 MW/Hz, holds a loss of 50 MW at 0.25 Hz."""
+    document = example(write, "virtual_inertia", "set trip.nadir_max = 0.2 Hz")
+    assert named(document, "name") == {("trip.nadir",), ("VirtualMachine.damping",)}
+    assert document["conflict"]["changes"][0]["amount"] == pytest.approx(0.05, rel=1e-3)
+
+
+def test_a_limit_beyond_a_valve_that_stops(write):
+    [change] = example(write, "valve_limit", "set trip.nadir_max = 0.2 Hz")["conflict"]["changes"]
+    assert example(write, "valve_limit", f"set trip.nadir_max = {0.2 + change['amount']} Hz")["secure"]
+    assert not example(write, "valve_limit", f"set trip.nadir_max = {0.2 + 0.97 * change['amount']} Hz")["secure"]
+
+
+def test_a_constraint_that_forces_an_instability(write):
+    """With a dead time of 0.4 s, the loop is unstable above pi / 2 * 180 MW s/Hz / 0.4 s, which is 707 MW/Hz."""
+    document = example(write, "dead_time", "least: gain >= 800 MW/Hz")
+    assert named(document) == {("response", "trip"), ("constraint", "least")}
+    assert not document["conflict"]["proven"]
+    assert document["conflict"]["changes"][0]["amount"] == pytest.approx(800 - 707, rel=0.05)
+
+
+def test_commitments_are_listed_with_a_dead_time(write):
+    path = write(TWO_UNITS + "during Loss { response += 10 MW/Hz * delay(df, 0.3 s) }")
+    document = explain(path, "trip.nadir_max=0.25 Hz")
+    assert (document["status"], named(document, "name", "period")) == ("infeasible", {("trip.nadir", 2)})
+    [change] = document["conflict"]["changes"]
+    assert solve(path, "--set", f"trip.nadir_max={0.25 + change['amount']} Hz")["secure"]
+    assert not solve(path, "--set", f"trip.nadir_max={0.25 + 0.99 * change['amount']} Hz")["secure"]
+
+
+def test_an_overshoot_with_no_headroom(write):
+    """The 39 governors have room for their steady share of the loss, but not for their peak."""
+    units = (
+        f"Thermal G{k} {{ p_max = {100 + k / 2} MW; cost_linear = {30 + k} USD/MWh; droop = {33.3 + k / 6} MW/Hz }}"
+        for k in range(39)
+    )
+    document = solve(
+        write(
+            """
+            use std.grid, std.frequency, std.thermal
+            set load_damping = 1 %/Hz
+            Bus B
+            Load D { bus = B; power = 4050 MW }
+            set Thermal.bus = B; set Thermal.must_run = true; set Thermal.inertia = 4 s; set Thermal.lag = 6 s
+            Loss trip { size = 200 MW; nadir_max = 1 Hz }
+            """
+            + "\n".join(units)
+        )
+    )
+    assert named(document, "name") >= {("trip.Thermal.covered",), ("Thermal.headroom",), ("Bus.balance",)}

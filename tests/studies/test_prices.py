@@ -5,7 +5,7 @@ import json
 
 import numpy as np
 import pytest
-from support import USE_SIX_BUS, fsuc
+from support import ROOT, USE_SIX_BUS, fsuc
 
 from fsucdsl import Result
 from fsucdsl.loading import load_problem
@@ -177,3 +177,83 @@ def test_the_result_outlives_its_pricing(write, monkeypatch, failure, exit_code)
     document = json.loads(outcome.stdout)
     assert (outcome.exit_code, document["objective"], document["prices"]) == (exit_code, 3900, None)
     assert document["notes"][-1].startswith("There are no prices")
+
+
+@pytest.mark.parametrize("how", ["fixed", "relaxed"])
+@pytest.mark.parametrize(
+    ("example", "name", "expected"),
+    [
+        # The inverter buys size * 50 Hz / (2 * rocof_max) of inertia at 0.05, and size / nadir_max of damping at 2.
+        ("virtual_inertia", "kinetic_energy", 0.05),
+        ("virtual_inertia", "trip.response", 0.05 * 50 / (2 * 0.25) + 2 / 0.5),
+        ("virtual_inertia", "trip.nadir", 2 * 50 / 0.5**2),
+        # At the limit the curve gives this share of a volume that costs 6.
+        ("contracted_volume", "trip.response", 6 / (0.05 + 0.95 * 2 / 3)),
+        # The valve stops at the reserve, which covers the loss less what the load gives way.
+        ("valve_limit", "trip.response", 10),
+        ("valve_limit", "trip.nadir", 10 * 2),
+        # The cost of 5,062.5 goes with the square of the loss, and inversely with the limit.
+        ("event_duration", "trip.response", 2 * 5062.5 / 1800),
+        ("event_duration", "trip.nadir", 5062.5 / 0.8),
+    ],
+)
+def test_gains_stops_and_durations_against_closed_forms(example, name, expected, how):
+    document = solved(ROOT / "examples" / f"{example}.fsuc", prices=how)
+    assert Result(document).prices[name].values == pytest.approx([expected], rel=2e-3)
+    assert not document["notes"]
+
+
+def test_a_dead_time_against_solving_again():
+    path = ROOT / "examples" / "dead_time.fsuc"
+    tight, loose = (solved(path, f"trip.nadir_max={limit} Hz")["objective"] for limit in (0.1595, 0.1605))
+    price = solved(path, prices="fixed")["prices"]["limits"]["trip.nadir"]
+    assert price["values"] == pytest.approx([(tight - loose) / 0.001], rel=0.01)
+
+
+@pytest.mark.parametrize("how", ["fixed", "relaxed"])
+def test_an_import_that_just_spares_a_relay(write, how):
+    """The frequency falls to import / 50 MW/Hz, so each MW of response lets one more be imported."""
+    path = write("""
+        use std.frequency
+        kinetic_energy += 4000 MWs
+        var link: MW in 0 .. 100 MW
+        var shed: MW in 0 .. 20 MW
+        cost all: (10 USD/MWh * (100 MW - link) + 100 USD/MWh * shed) * dt
+        during Loss {
+          response += 50 MW/Hz * df + 20 MW * triggered(df >= 0.8 Hz)
+          paid: always 20 MW * triggered(df >= 0.8 Hz) <= shed
+        }
+        Loss trip { size = link; nadir_max = 1 Hz }
+    """)
+    prices = solved(path, prices=how)["prices"]
+    assert prices["objective"] == pytest.approx(600, rel=1e-3)
+    assert prices["pools"]["trip.response"]["values"] == pytest.approx([10], rel=1e-3)
+
+
+def test_many_unlike_governors_against_solving_again(write):
+    """Their reserves are differentiated together, which is exact only if each is weighted by its price."""
+    units = (
+        f"""Thermal U{k} {{ bus = B; p_max = 20 MW; cost_linear = {31 + k} USD/MWh; inertia = 4 s; droop = 5 MW/Hz
+        lag = {0.5 + k} s }}\nset U{k}.reserve_price = {1 + 30 * (k % 3 == 0)} USD/MWh\n"""
+        for k in range(14)
+    )
+    path = write(SECURE + "".join(units))
+    less, more = (solved(path, f"spin={step} GWs")["objective"] for step in (-0.02, 0.02))
+    price = solved(path, prices="fixed")["prices"]["pools"]["kinetic_energy"]["values"]
+    assert price == pytest.approx([2 * (less - more) / 40], rel=5e-3)
+
+
+def test_a_schedule_on_the_edge_of_stability_says_so(write):
+    """The hydro governor is unstable by itself, and the battery holds just enough to steady it."""
+    path = write("""
+        use std.grid, std.frequency, std.turbines, std.battery
+        set load_damping = 1 %/Hz
+        Bus a
+        Load d { bus = a; power = 100 MW }
+        Hydro G { bus = a; p_max = 150 MW; cost_linear = 20 USD/MWh
+          inertia = 2 s; droop = 150 MW/Hz; lag = 2 s; water_time = 2 s }
+        Battery B { bus = a; p_max = 60 MW; energy_max = 60 MWh
+          droop = 200 MW/Hz; lag = 0.2 s; dead_band = 0.015 Hz; reserve_price = 5 USD/MWh }
+        Loss trip { size = 10 MW; nadir_max = 0.5 Hz }
+    """)
+    assert any("'trip' only just settles" in note for note in solved(path, prices="fixed")["notes"])

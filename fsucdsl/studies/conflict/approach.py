@@ -52,21 +52,27 @@ class _Approach:
         self.scales = [event.typical_sizes() for event in self.events]
 
     def misses(self, relaxed: bool) -> bool:
+        """Whether the least miss is positive, at a schedule where no tangent overstates."""
         last = 0.0
         for _ in range(_MOST_ROUNDS):
-            program = self._elastic()
-            outcome = self.solver.solve(program, Request(self.until - self.budget.elapsed, 1e-3, relaxed))
+            outcome = self.solver.solve(
+                self._elastic(), Request(max(self.until - self.budget.elapsed, 0.0), 1e-3, relaxed)
+            )
+            if self.budget.elapsed >= self.until:
+                raise TimeoutError
             if outcome.values is None:
                 break
             if self.lazy.add_broken(outcome.values):
                 continue
             miss = float(outcome.values[self.program.width :][: self.periods].sum())
-            if miss > _MISSED and abs(miss - last) <= _STALLED * miss:
+            error = max(event.visit(outcome.values).max() for event in self.events)
+            misled = any(event.misled for event in self.events)
+            if miss > _MISSED and abs(miss - last) <= _STALLED * miss and not misled:
                 return True
-            last, error = miss, max(event.visit(outcome.values).max() for event in self.events)
-            if error <= _MISSED or self.budget.elapsed >= self.until:
+            if error <= _MISSED:
                 break
-        return last > _MISSED
+            last = 0.0 if misled else miss
+        return False
 
     def _elastic(self) -> Program:
         builder, span = Builder(self.program.with_rows(*self.lazy.rows)), self.events[0].event.dynamics.span

@@ -72,8 +72,12 @@ class _Inquiry:
         self.trials = Trials(self.builder.program, self.suspects, helpers, self.budget)
 
     def _add_events(self) -> None:
-        solved, width, room = self.solution.formulation, self.bounded.width, _SIGNALS_TO_REDUCE
-        fixed = self.bounded.with_bounds(solved.program.lower[:width], solved.program.upper[:width])
+        solved, room = self.solution.formulation, _SIGNALS_TO_REDUCE
+        # Not the solved program's bounds: those that its rows imply would hide the constraint that is at fault.
+        own, lower, upper = solved.problem.program, self.bounded.lower.copy(), self.bounded.upper.copy()
+        lower[: own.width] = np.maximum(lower[: own.width], own.lower)
+        upper[: own.width] = np.minimum(upper[: own.width], own.upper)
+        fixed = self.bounded.with_bounds(lower, upper)
         for event, compiled in zip(self.problem.events, solved.events, strict=True):
             if event.enforced.any():
                 check_time()

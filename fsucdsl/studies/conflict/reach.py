@@ -59,12 +59,12 @@ class Reacher:
         return self.event.periods[np.argsort(-self.shares.max(axis=1, initial=-np.inf), kind="stable")]
 
     def worst(self, only: tuple[str, int] | None = None) -> Reach | None:
-        """The worst failure in an unlisted period, if no move mends it. `only` is a statement and a period."""
+        """The worst failure, if no move mends it: in an unlisted period, or `only` of one statement in one period."""
         periods = self.event.periods
         shares = np.where(np.isin(periods, self.event.listed)[:, None], -np.inf, self.shares)
         if only:
             named = np.array([limit.rule == only[0] for limit in self.event.dynamics.limits], dtype=bool)
-            shares = np.where((periods == only[1])[:, None] & named, shares, -np.inf)
+            shares = np.where((periods == only[1])[:, None] & named, self.shares, -np.inf)
         if not (shares > 0).any():
             return None
         case, limit = np.unravel_index(np.argmax(shares), shares.shape)
