@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 KERNEL_THREAD = "fsuc kernel"
 # The room on the tape, in steps. Few cases need more than the first, and one that passes the last does not settle.
-_TAPE_STEPS = (512, 4096, 32768)
+_TAPE_STEPS = (1024, 16384)
 _MOST_TAPE_BYTES = 400_000_000
 # One call takes about this many terms times passes, some hundredths of a second, so that the clock is looked at often.
 _WORK_PER_CALL = 20_000

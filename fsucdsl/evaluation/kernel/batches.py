@@ -8,11 +8,25 @@ from numba import njit
 
 from fsucdsl.evaluation.kernel import compiled, inlined
 from fsucdsl.evaluation.kernel.adjoint import seed_row, sweep
-from fsucdsl.evaluation.kernel.integration import integrate
+from fsucdsl.evaluation.kernel.integration import integrate, is_at_rest
 from fsucdsl.evaluation.kernel.peaks import find_peaks
-from fsucdsl.evaluation.records import DRIFTS, FAILS, LAST, OSCILLATES, Batch, Case, Factors, Layout, Tape, Work
+from fsucdsl.evaluation.records import (
+    DRIFTS,
+    FAILS,
+    FINALLY,
+    LAST,
+    OSCILLATES,
+    Batch,
+    Case,
+    Factors,
+    Layout,
+    Tape,
+    Work,
+)
 
 Kernel = Callable[[Layout, Factors, Batch, Tape, Work], None]
+# The final value of a response that ran away. It passes no limit, so it makes no cut.
+_UNKNOWN = -1e30
 
 
 @compiled
@@ -43,6 +57,10 @@ def _evaluate(layout: Layout, factors: Factors, batch: Batch, tape: Tape, work: 
         return
     outputs = len(layout.when)
     find_peaks(layout, case, tape, work, last, ending == OSCILLATES, batch.peak[number])
+    if ending == OSCILLATES and not is_at_rest(layout, tape, work, last):
+        for output in range(outputs):
+            if layout.when[output] == FINALLY:
+                batch.peak[number, output] = _UNKNOWN
     drifting = _drifting_state(layout, tape, last)
     drift = tape.signals[last, LAST, drifting] if ending == DRIFTS else 0.0
     batch.peak[number, outputs] = abs(drift)

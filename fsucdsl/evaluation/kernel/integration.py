@@ -30,7 +30,7 @@ from fsucdsl.evaluation.records import (
 
 _RELATIVE_TOLERANCE = 1e-6  # of a state's largest value so far, in one step
 _DEFECT_SHARE = 0.05  # of the defect in the rate at the start, times the step, counts as error
-_LATE_LOOSENESS = 20.0  # a loose integration is looser still after its first whole swing, when few peaks are left
+_LATE_LOOSENESS = 20.0  # after the first whole swing, or in a tight integration the fourth, when few peaks are left
 _FIRST_STEP = 1e-2  # s
 _INSTANT = 1e-10  # s, and later that share of the time: the length of a restart
 _SHORTEST = 1e-8  # likewise: a step this short is taken whatever its error
@@ -39,8 +39,9 @@ _MOST_GROWTH = 6.0  # of a step over the one before
 _AT_REST = 1e-9  # a rate times the time so far, as a share of the state's size
 _DRIFTING = 1e-3  # the same at the end of time
 _RUNAWAY = 1e16  # times a state's tolerance
-# Oscillations are judged by their range in windows of this many steps, if they turn this often in one.
-_WINDOW, _TURNS = 150, 4
+# Oscillations are judged by their range in windows of so many steps, in which they must turn this often.
+_WINDOW, _LONGEST_WINDOW, _TURNS = 150, 900, 4
+_UNRESOLVED = 0.35  # turns in each step: so fast a swing is the method's own, at the size of its tolerance
 _DECAYING = 0.999  # of the range in the window before
 _PATIENCE = 3  # windows in a row in which an oscillation decays, or does not
 
@@ -55,16 +56,17 @@ def integrate(layout: Layout, factors: Factors, case: Case, tape: Tape, work: Wo
     step, length, restart, clock = 0, _FIRST_STEP, True, -1
     end = min(case.duration, _FOREVER)
     trend, turns, coasting, after_rejection = 0, 0, False, False
+    window_step, window_turns, oscillates = 0, 0, False
     while tape.time[step] < end * (1.0 - SAME_TIME):
         if step + 2 >= len(tape.time):
-            return TAPE_FULL, step
+            return OSCILLATES if oscillates else TAPE_FULL, step
         now = tape.time[step]
         stop, stopping_clock = _next_breakpoint(layout, case, tape, now, end)
         shortest = _SHORTEST * max(now, 1e-2)
         tried = _INSTANT * max(now, 1.0) if restart else max(length, shortest)
         arrives = now + tried * 1.01 >= stop
         tried = stop - now if arrives else tried
-        tape.is_restart[step + 1], tape.clock[step + 1] = restart, clock
+        tape.is_restart[step + 1], tape.clock[step + 1] = restart or coasting, clock
         trigger, error = -1, 0.0
         for shortened in range(2):
             tape.length[step + 1], tape.time[step + 1] = tried, stop if arrives else now + tried
@@ -72,7 +74,7 @@ def integrate(layout: Layout, factors: Factors, case: Case, tape: Tape, work: Wo
                 error = math.inf
             elif not shortened:
                 error = 0.0 if restart or coasting else _error(layout, factors, case, tape, work, step + 1)
-                error /= _LATE_LOOSENESS if turns >= 2 and case.looseness > 1.0 else 1.0
+                error /= _LATE_LOOSENESS if turns >= (2 if case.looseness > 1.0 else 2 * _TURNS) else 1.0
                 trigger, share = _first_trigger(layout, case, tape, step + 1)
                 if error <= 1.0 and share < 1.0:
                     tried, arrives = tried * share, False
@@ -80,7 +82,7 @@ def integrate(layout: Layout, factors: Factors, case: Case, tape: Tape, work: Wo
             break
         if not error <= 1.0 and (tried > shortest * 1.02 or not error < math.inf):
             if restart or tried <= shortest * 1.02:
-                return FAILS, step
+                return OSCILLATES if oscillates else FAILS, step
             length, after_rejection = tried * max(0.8 * error**-0.33, 0.1) if error < math.inf else 0.1 * tried, True
             continue
         step += 1
@@ -97,16 +99,23 @@ def integrate(layout: Layout, factors: Factors, case: Case, tape: Tape, work: Wo
         if case.duration < math.inf:
             continue
         if motion < _AT_REST and stop == end and not restart and tape.time[step] > 1.0:
-            return SETTLES, step
-        if step % _WINDOW == 0:
+            break
+        if step - window_step >= (_WINDOW if turns - window_turns >= _TURNS else _LONGEST_WINDOW) and not coasting:
             latest = _oscillation(layout, case, work)
+            if turns - window_turns > _UNRESOLVED * (step - window_step):
+                latest = -_PATIENCE
             trend = trend + latest if latest * trend > 0 else latest
-            if trend >= _PATIENCE:
-                return OSCILLATES, step
-            # Long steps of an L-stable method damp what is left, and reach the steady state at once.
-            coasting |= trend <= -_PATIENCE and stop == end
-    drifts = case.duration == math.inf and _note_motion(layout, tape, work, step)[0] > _DRIFTING
-    return (DRIFTS if drifts else SETTLES), step
+            window_step, window_turns, oscillates = step, turns, trend >= _PATIENCE
+            # Long implicit Euler steps damp what is left, and reach the equilibrium at once, stable or not.
+            coasting = oscillates or (trend <= -_PATIENCE and stop == end)
+    if case.duration == math.inf and not is_at_rest(layout, tape, work, step):
+        return DRIFTS, step
+    return OSCILLATES if oscillates else SETTLES, step
+
+
+@inlined
+def is_at_rest(layout: Layout, tape: Tape, work: Work, last: int) -> bool:
+    return _note_motion(layout, tape, work, last)[0] <= _DRIFTING
 
 
 @compiled

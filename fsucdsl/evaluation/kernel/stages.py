@@ -27,6 +27,8 @@ _ROUNDING = 1e-14
 # After so many trials with every wrong side changed at once, which can cycle, only the first is changed.
 _BOLD_TRIALS = 12
 _MOST_TRIALS = 60
+# The side of a stop that may not let go before the step ends.
+_HELD = 2
 # Times this close, relative to their size, are the same.
 SAME_TIME = 1e-12
 
@@ -149,18 +151,11 @@ def _change_sides(
 ) -> bool:
     """Moves the elements that are on the wrong side of their breakpoint, and says whether there were any."""
     signals, gain = tape.signals[step, stage], tape.gain[step, stage]
-    has_earlier_stage = stage > 0 and not tape.is_restart[step]
+    ends_step = stage == LAST and not tape.is_restart[step]
     changed = False
     for element in range(len(gain)):
         kind, side = layout.kind[element], work.side[element]
-        if kind > STOP:
-            continue
-        # A state that reaches its stop rests there for the step. Otherwise it can bounce just short of it for ever.
-        if (
-            kind == STOP
-            and has_earlier_stage
-            and tape.gain[step, stage - 1, element] > tape.gain[step - 1, LAST, element]
-        ):
+        if kind > STOP or (kind == STOP and side == _HELD and ends_step):
             continue
         argument = gross = 0.0
         for term in range(layout.row_start[element], layout.row_start[element + 1]):
@@ -170,6 +165,13 @@ def _change_sides(
         noise = _ROUNDING * gross
         if side == 0:
             side = (2 if kind == JUMP else 1) if argument > noise else 0
+            if (
+                side == 0
+                and kind == STOP
+                and ends_step
+                and _has_bounced(layout, coefficient, tape, step, element, argument)
+            ):
+                side = _HELD
         elif kind != JUMP:
             side = 0 if argument < -noise else 1
         elif side == 1:
@@ -182,3 +184,17 @@ def _change_sides(
             if not all_:
                 break
     return changed
+
+
+@compiled
+def _has_bounced(layout: Layout, coefficient: Floats, tape: Tape, step: int, element: int, argument: float) -> bool:
+    """Whether a state met its stop within a step, and ends just short of it while still rising. It is then held at the
+    stop, since the method's negative weights could otherwise throw it back in every step."""
+    met = False
+    for stage in range(LAST):
+        met |= tape.gain[step, stage, element] > 0.0
+    for term in range(layout.row_start[element], layout.row_start[element + 1] if met else 0):
+        for state in range(len(layout.state)):
+            if layout.state[state] == layout.term_signal[term]:
+                argument += tape.length[step] * coefficient[term] * tape.signals[step, LAST, layout.unknowns + state]
+    return met and argument > 0.0

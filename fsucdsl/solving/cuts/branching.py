@@ -15,8 +15,8 @@ from fsucdsl.solving.cuts.pool import Cuts
 from fsucdsl.solving.cuts.separation import Verdict
 
 
-def branch(candidates: Candidates, evaluated: Ints, verdict: Verdict, cuts: Cuts, old: int) -> Cuts:
-    """Adds the new candidates, and gives the cuts of all. The cuts after the first `old` come from the `verdict`."""
+def branch(candidates: Candidates, evaluated: Ints, verdict: Verdict, cuts: Cuts) -> Cuts:
+    """Adds the new candidates, and gives the cuts of all. The last of the `cuts` are those of the `verdict`."""
     limits, readings = candidates.limits, verdict.readings
     event_of = limits.event_of[limits.triggers]
     point, trigger = np.nonzero(verdict.to_branch)
@@ -35,7 +35,7 @@ def branch(candidates: Candidates, evaluated: Ints, verdict: Verdict, cuts: Cuts
     children = candidates.add_branches(parent, branches)
 
     # An earlier cut on a limit was made while a trigger that is now near was still far away.
-    cut_event, is_new = limits.event_of[cuts.output], np.arange(len(cuts)) >= old
+    cut_event, is_new = limits.event_of[cuts.output], np.arange(len(cuts)) >= len(cuts) - verdict.new_cuts
     count = len(limits.events)
     outdated = np.isin(cuts.problem * count + cut_event, parent * count + event)
     outdated &= ~is_new & ~np.isin(cuts.output, limits.triggers)

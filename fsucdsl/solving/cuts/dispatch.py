@@ -50,7 +50,7 @@ class _Dispatch:
         self.search, self.limits, self.values = search, limits, values
         self.program, self.periods = search.formulation.program, np.arange(limits.periods)
         self.branch = limits.at(values).branch if branch is None else branch
-        self.separator = Separator(limits, 1.0, 0.0, cuts)
+        self.separator = Separator(limits, exploring=False, cuts=cuts)
         self.overshoot = np.zeros(limits.enforced.shape)
         self.retreat = np.zeros(limits.periods)
         # Cuts would take very many rounds to pin down so many decisions, so they stay near where they start.

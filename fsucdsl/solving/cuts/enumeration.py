@@ -31,7 +31,7 @@ class Enumeration:
 
     def __init__(self, search: Search, limits: Limits, candidates: Candidates) -> None:
         self.search, self.limits, self.candidates = search, limits, candidates
-        self.separator = Separator(limits, SETTINGS.exploring_looseness, SETTINGS.subproblem_accuracy)
+        self.separator = Separator(limits, exploring=True)
         self.effort = 0
         self.chosen = np.zeros(0, dtype=np.int64)  # the candidates of the incumbent, and of the last selection
         self.duals: Floats | None = None
@@ -145,14 +145,13 @@ class Enumeration:
             ready &= ~(before + candidates.estimate[due] >= cutoff[candidates.period[due]]) | np.isin(due, self.chosen)
         if not len(own := due[ready]):
             return
-        old = len(separator.cuts)
         verdict = separator.separate(own, candidates.points(own))
         done = (verdict.holds & ~verdict.corrected) | (candidates.rounds[own] >= SETTINGS.subproblem_rounds)
         hopeless = verdict.hopeless | ((candidates.missed[own] > 0) & ~verdict.holds & ~verdict.corrected)
         candidates.state[own] = np.select(
             [hopeless | (done & np.isinf(verdict.violation)), done], [INFEASIBLE, SOLVED], TO_SOLVE
         )
-        separator.cuts = branch(candidates, own, verdict, separator.cuts, old)
+        separator.cuts = branch(candidates, own, verdict, separator.cuts)
         self._apply(self.planes, np.arange(self.estimated, len(candidates.period)))
         self.estimated = len(candidates.period)
         separator.cuts = separator.cuts.keeping(candidates.state[separator.cuts.problem] != INFEASIBLE)

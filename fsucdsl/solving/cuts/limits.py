@@ -74,6 +74,7 @@ class Limits:
         self.outputs = list(map(slice, starts, starts[1:]))
         self.event_of = np.repeat(np.arange(len(self.events)), np.diff(starts))
         self.is_ceiling = np.zeros(starts[-1], dtype=bool)
+        self.is_final = np.zeros(starts[-1], dtype=bool)
         self.enforced = np.zeros((self.periods, starts[-1]), dtype=bool)
         self.tolerance = np.zeros(starts[-1])
         self.threshold = np.zeros(self.enforced.shape)
@@ -83,6 +84,7 @@ class Limits:
         for event, start in zip(self.events, starts, strict=False):
             own = slice(start, start + event.limits)
             self.is_ceiling[own], self.tolerance[own] = event.is_ceiling, event.tolerance
+            self.is_final[own] = [limit.when == "finally" for limit in event.dynamics.limits]
             self.enforced[:, own] = event.active & event.dynamics.enforced[:, None]
             for output, limit in enumerate(event.dynamics.limits, start):
                 if not self.is_ceiling[output]:

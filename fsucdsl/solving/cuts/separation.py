@@ -15,7 +15,7 @@ from fsucdsl.solving.cuts.stability import towards_stability
 # A trigger is kept this share of its threshold away from it, so that the check sees it on the same side.
 _TRIGGER_MARGIN = 2e-4
 # A drift ends only once the responses exceed the imbalance, so its cut asks for this share of them more.
-_DRIFT_MARGIN = 1e-6
+_DRIFT_MARGIN = 1e-5
 # A cut is binding if it has less than this share of its scale to spare.
 _BINDING = 1e-6
 # Coefficients that can move a cut by less than this share of its scale are the integrator's noise.
@@ -28,7 +28,7 @@ _CUTS_WHILE_UNSTABLE = 3
 class Verdict:
     """By point. `violation` is the worst excess as a share of its limit's size. A point is `corrected` if it stood on a
     cut that proved too strict. It is `hopeless` if it fails in a way that no continuous decision bears on.
-    `to_branch[point, trigger]` has the free triggers on whose side a new cut depends."""
+    `to_branch[point, trigger]` has the free triggers on whose side one of the `new_cuts` depends."""
 
     readings: Readings
     holds: Flags
@@ -36,14 +36,17 @@ class Verdict:
     corrected: Flags
     hopeless: Flags
     to_branch: Flags
+    new_cuts: int
 
 
 class Separator:
     """Keeps the cuts of many problems, which the caller numbers."""
 
-    def __init__(self, limits: Limits, looseness: float, accuracy: float, cuts: Cuts | None = None) -> None:
-        """A limit may be passed by the share `accuracy`, on top of a share of the check's tolerance."""
-        self.limits, self.looseness, self.accuracy = limits, looseness, accuracy
+    def __init__(self, limits: Limits, exploring: bool, cuts: Cuts | None = None) -> None:
+        """While `exploring`, peaks are rough, and a limit may be passed by the share `accuracy`."""
+        self.limits, self.exploring = limits, exploring
+        self.looseness = SETTINGS.exploring_looseness if exploring else 1.0
+        self.accuracy = SETTINGS.subproblem_accuracy if exploring else 0.0
         self.cuts = cuts or Cuts.none()
         self.corrections: dict[int, int] = {}
         self.unstable_visits: dict[int, int] = {}
@@ -69,14 +72,19 @@ class Separator:
         strayed = violated[:, limits.triggers] @ in_event
         deferred = strayed.any(axis=1, keepdims=True) & ~strayed & (undecided @ in_event)
         wanted &= ~deferred[:, limits.event_of]
-        new = self._tangents(points, wanted & ~unstable[:, limits.event_of], excess)
-        without_slope = (readings.ending >= OSCILLATES) & (unstable | ~self._made(new, points))
-        new += self._towards_stability(points, without_slope & ~deferred)
+        new = self._tangents(points, wanted & (limits.is_final | ~unstable[:, limits.event_of]), excess)
+        if self.exploring:
+            fresh, replaced = self._polish(problems, points, holds & ~active, excess)
+            new, corrected[fresh.problem[replaced], fresh.output[replaced]] = new + fresh.keeping(replaced), True
+        # Bisection takes long, so it is for one event, and only if no other cut moves the point.
+        moves = self._made(new.keeping(violated[new.problem, new.output]), points).any(axis=1, keepdims=True)
+        without_slope = (readings.ending >= OSCILLATES) & ~moves & ~deferred
+        new += self._towards_stability(points, without_slope & (without_slope.cumsum(axis=1) == 1))
         self.cuts += replace(new, problem=problems[new.problem])
         failing = (violated & limits.is_ceiling) | (readings.ending != SETTLES)[:, limits.event_of]
         hopeless = (failing & ~limits.is_movable[limits.event_of]).any(axis=1)
         to_branch = undecided & self._made(new, points)[:, limits.event_of[limits.triggers]]
-        return Verdict(readings, holds, violation, corrected.any(axis=1), hopeless, to_branch)
+        return Verdict(readings, holds, violation, corrected.any(axis=1), hopeless, to_branch, len(new))
 
     def _undecided(self, points: Points, readings: Readings) -> Flags:
         """As (point, trigger): those that are free, and that continuous decisions might take to their other side."""
@@ -118,7 +126,9 @@ class Separator:
         wanted &= (near_worst & limits.was_broken) | ~covering
         far_off = (violated & ~covering & (share > SETTINGS.badly_violated)).any(axis=1)
         unsettled = (readings.ending != SETTLES)[:, limits.event_of]
-        chosen: Flags = wanted & ~(covering & far_off[:, None]) & (violated | ~unsettled)
+        # Where a response drifts, the tangents to its limits only repeat that to the drift.
+        telling = (readings.ending != DRIFTS)[:, limits.event_of] | (limits.tolerance == 0)
+        chosen: Flags = wanted & ~(covering & far_off[:, None]) & ((violated & telling) | ~unsettled)
         return chosen
 
     def _correct(self, problems: Ints, points: Points, readings: Readings, excess: Floats) -> Flags:
@@ -136,6 +146,27 @@ class Separator:
         self.cuts.body.constant[own[wrong]] -= overstated[wrong]
         corrected[cuts.problem[wrong], cuts.output[wrong]] = True
         return corrected
+
+    def _polish(self, problems: Ints, points: Points, solved: Flags, excess: Floats) -> tuple[Cuts, Flags]:
+        """The tangent to a concave stretch crosses the true peak, and the linear programs can end at that crossing. So
+        a binding cut goes if its slope is not the true one. Gives the true tangents, and those that replace a cut."""
+        limits, place = self.limits, self.cuts.places(problems)
+        solved = solved & np.array([self.corrections.get(own, 0) < SETTINGS.most_corrections for own in problems])
+        own = np.flatnonzero((place >= 0) & solved[place] & (limits.tolerance[self.cuts.output] > 0))
+        cuts = replace(self.cuts.take(own), problem=place[own])
+        binding = (cuts.value(points.value) > -_BINDING * cuts.scale) & np.isfinite(excess[cuts.problem, cuts.output])
+        own, cuts = own[binding], cuts.keeping(binding)
+        wanted = np.zeros(excess.shape, dtype=bool)
+        wanted[cuts.problem, cuts.output] = True
+        fresh = self._tangents(points, wanted, excess)
+        twin = (np.cumsum(wanted).reshape(wanted.shape) - 1)[cuts.problem, cuts.output]
+        apart = (cuts.body - fresh.body.take(twin)).simplified()
+        ranges = np.abs(apart.coefficient) * limits.width[points.period[cuts.problem[apart.row]], apart.column]
+        wrong = sum_by(apart.row, ranges, len(cuts)) > SETTINGS.wrong_slope * fresh.scale[twin]
+        for problem in problems[np.unique(cuts.problem[wrong])].tolist():
+            self.corrections[problem] = self.corrections.get(problem, 0) + 1
+        self.cuts = self.cuts.keeping(~np.isin(np.arange(len(self.cuts)), own[wrong]))
+        return fresh, np.isin(np.arange(len(fresh)), twin[wrong])
 
     def _to_bisect(self, problems: Ints, readings: Readings) -> Flags:
         """As (point, event)."""
@@ -178,7 +209,8 @@ class Separator:
         scale = np.maximum(scale, 100 * self.limits.tolerance[output] + 1e-12)
         slope = slope.terms(reach > _NOISE * scale[slope.row])
         parts = slope.coefficient * points.value[point[slope.row], slope.column]
-        safety = _DRIFT_MARGIN * sum_by(slope.row, np.abs(parts), len(slope)) * np.isin(output, self.limits.drift)
+        responses = np.maximum(sum_by(slope.row, np.abs(parts), len(slope)), np.abs(excess))
+        safety = _DRIFT_MARGIN * responses * np.isin(output, self.limits.drift)
         return Cuts(point, output, slope + (excess + safety - sum_by(slope.row, parts, len(slope))), scale)
 
     def _towards_stability(self, points: Points, unstable: Flags) -> Cuts:

@@ -22,6 +22,8 @@ class Settings:
     """A limit holds if it is passed by at most this share of the check's tolerance."""
     most_corrections: int = 4
     """How often a period may be solved again because a cut proved too strict, which only a nonconvex peak allows."""
+    wrong_slope: float = 0.1
+    """A binding cut is too strict if, over the decisions' ranges, it parts from the true tangent by this share."""
     dispatch_rounds: int = 30
     """The most linear programs for one commitment."""
     first_overshoot: float = 4e-5
@@ -34,7 +36,7 @@ class Settings:
     """An event that more continuous decisions shape is dispatched on the relaxation, and is never enumerated."""
     trust_region: float = 0.005
     """The cuts of a dispatch may then move each of those decisions by this share of its value."""
-    bisections: int = 10
+    bisections: int = 8
     """Steps from a point that does not settle towards one that does."""
 
     # Relaxation
