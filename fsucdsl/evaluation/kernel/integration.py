@@ -66,7 +66,7 @@ def integrate(layout: Layout, factors: Factors, case: Case, tape: Tape, work: Wo
         tried = _INSTANT * max(now, 1.0) if restart else max(length, shortest)
         arrives = now + tried * 1.01 >= stop
         tried = stop - now if arrives else tried
-        tape.is_restart[step + 1], tape.clock[step + 1] = restart or coasting, clock
+        tape.is_restart[step + 1], tape.clock[step + 1] = restart or coasting, clock if restart else -1
         trigger, error = -1, 0.0
         for shortened in range(2):
             tape.length[step + 1], tape.time[step + 1] = tried, stop if arrives else now + tried

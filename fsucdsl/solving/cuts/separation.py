@@ -50,6 +50,7 @@ class Separator:
         self.cuts = cuts or Cuts.none()
         self.corrections: dict[int, int] = {}
         self.unstable_visits: dict[int, int] = {}
+        self.last_secure: dict[int, Floats] = {}
 
     def separate(self, problems: Ints, points: Points, everything: bool = False) -> Verdict:
         """With `everything`, the limits that nearly bind get cuts even at a point where all hold."""
@@ -75,11 +76,13 @@ class Separator:
         new = self._tangents(points, wanted & (limits.is_final | ~unstable[:, limits.event_of]), excess)
         if self.exploring:
             fresh, replaced = self._polish(problems, points, holds & ~active, excess)
-            new, corrected[fresh.problem[replaced], fresh.output[replaced]] = new + fresh.keeping(replaced), True
+            new += fresh.keeping(replaced)
+            corrected[fresh.problem[replaced], fresh.output[replaced]] = True
+            corrected[self._reopen(problems, points, holds), 0] = True
         # Bisection takes long, so it is for one event, and only if no other cut moves the point.
         moves = self._made(new.keeping(violated[new.problem, new.output]), points).any(axis=1, keepdims=True)
         without_slope = (readings.ending >= OSCILLATES) & ~moves & ~deferred
-        new += self._towards_stability(points, without_slope & (without_slope.cumsum(axis=1) == 1))
+        new += self._towards_stability(problems, points, without_slope & (without_slope.cumsum(axis=1) == 1))
         self.cuts += replace(new, problem=problems[new.problem])
         failing = (violated & limits.is_ceiling) | (readings.ending != SETTLES)[:, limits.event_of]
         hopeless = (failing & ~limits.is_movable[limits.event_of]).any(axis=1)
@@ -168,6 +171,18 @@ class Separator:
         self.cuts = self.cuts.keeping(~np.isin(np.arange(len(self.cuts)), own[wrong]))
         return fresh, np.isin(np.arange(len(fresh)), twin[wrong])
 
+    def _reopen(self, problems: Ints, points: Points, solved: Flags) -> Ints:
+        """A cut towards stability is a guess. The first time that a problem is solved on one, it goes, and bisection
+        then aims at that solution. Gives those points."""
+        place = self.cuts.places(problems)
+        solved = solved & np.array([own in self.unstable_visits and own not in self.last_secure for own in problems])
+        own = np.flatnonzero((place >= 0) & solved[place] & np.isin(self.cuts.output, self.limits.drift))
+        cuts = replace(self.cuts.take(own), problem=place[own])
+        guessed = own[cuts.value(points.value) > -_BINDING * cuts.scale]
+        self.last_secure.update(zip(problems[solved].tolist(), points.value[solved], strict=True))
+        self.cuts = self.cuts.keeping(~np.isin(np.arange(len(self.cuts)), guessed))
+        return np.unique(place[guessed])
+
     def _to_bisect(self, problems: Ints, readings: Readings) -> Flags:
         """As (point, event)."""
         unstable = readings.ending >= OSCILLATES
@@ -213,12 +228,13 @@ class Separator:
         safety = _DRIFT_MARGIN * responses * np.isin(output, self.limits.drift)
         return Cuts(point, output, slope + (excess + safety - sum_by(slope.row, parts, len(slope))), scale)
 
-    def _towards_stability(self, points: Points, unstable: Flags) -> Cuts:
+    def _towards_stability(self, problems: Ints, points: Points, unstable: Flags) -> Cuts:
         """Takes (point, event). With no stable point to move to, the cut cannot be met."""
         point, event = np.nonzero(unstable)
         if not len(point):
             return Cuts.none()
-        normal = towards_stability(self.limits, points.take(point), event, self.looseness)
+        known = np.array([self.last_secure.get(problems[at], points.value[at]) for at in point])
+        normal = towards_stability(self.limits, points.take(point), event, known, self.looseness)
         row, slot = np.nonzero(normal)
         slope = Linear.of_terms(len(point), row, slot, normal[row, slot])
         return self._cuts(points, point, self.limits.drift[event], slope, np.ones(len(point)))

@@ -82,7 +82,7 @@ class Settings:
     """Subproblems in one round, over all periods."""
     subproblem_accuracy: float = 3e-4
     """A subproblem is solved once no limit is passed by more than this share."""
-    subproblem_rounds: int = 25
+    subproblem_rounds: int = 40
     """Or after this many linear programs."""
     first_pool: int = 4
     """Combinations for each period in the first master. The number doubles while that improves the schedule."""

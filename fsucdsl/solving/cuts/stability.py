@@ -10,12 +10,12 @@ from fsucdsl.solving.cuts.limits import Limits, Points
 from fsucdsl.solving.cuts.settings import SETTINGS
 
 
-def towards_stability(limits: Limits, points: Points, event: Ints, looseness: float) -> Floats:
+def towards_stability(limits: Limits, points: Points, event: Ints, known: Floats, looseness: float) -> Floats:
     """For points at which an event each is unstable: a normal n, as (point, slot), such that a move d with
     `n @ d + 1 <= 0` should make it settle. It is zero where no stable point was found.
 
-    The plane goes through the first stable point along each axis that has one. With none, it stands across the way to
-    a stable corner of the box.
+    The plane stands across the way to a `known` stable point, where that differs from the point itself. Otherwise it
+    goes through the first stable point along each axis that has one, or stands across the way to a corner of the box.
     """
     movable = limits.shaping[event] & limits.continuous
     width = limits.width[points.period]
@@ -38,7 +38,14 @@ def towards_stability(limits: Limits, points: Points, event: Ints, looseness: fl
             near, far = np.where(stable, near, middle), np.where(stable, middle, far)
         return found, far - own.value
 
-    point, slot = np.nonzero(movable & (movable.sum(axis=1, keepdims=True) <= SETTINGS.many_continuous))
+    def cut_across(ends: Floats) -> None:
+        point = np.flatnonzero(~normal.any(axis=1))
+        found, move = edges(point, np.where(movable, ends, points.value)[point])
+        across = move[found] / np.where(width > 0, width, 1.0)[point[found]] ** 2
+        normal[point[found]] = -across / (across * move[found]).sum(axis=1, keepdims=True)
+
+    cut_across(known)
+    point, slot = np.nonzero(movable & ~normal.any(axis=1, keepdims=True) & ~limits.crowded)
     for share in (1.0, 0.0):
         ends = points.value[point]
         ends[np.arange(len(point)), slot] = (lower + share * width)[point, slot]
@@ -46,8 +53,5 @@ def towards_stability(limits: Limits, points: Points, event: Ints, looseness: fl
         normal[point[found], slot[found]] = -1 / move[found, slot[found]]
         point, slot = point[~found], slot[~found]
     for share in (1.0, 0.0, 0.5):
-        point = np.flatnonzero(~normal.any(axis=1))
-        found, move = edges(point, np.where(movable, lower + share * width, points.value)[point])
-        across = move[found] / np.where(width > 0, width, 1.0)[point[found]] ** 2
-        normal[point[found]] = -across / (across * move[found]).sum(axis=1, keepdims=True)
+        cut_across(lower + share * width)
     return normal
