@@ -294,6 +294,14 @@ def test_no_inertia_comes_from_an_empty_store(model, event, least):
     assert full.secure and full["GridForming.energy"].item() == approx(100 / 0.95 / 3600, rel=1e-4)
 
 
+def test_a_schedule_that_leans_on_a_small_empty_store_is_named(model):
+    text = "set S.p_max = 0.1 MW; set S.initial_energy = 0\nLoss trip { size = 1 MW; nadir_max = 1 Hz }"
+    decisions = {"Thermal.on": {"G": [1]}, "Thermal.reserve": {"G": [9]}, "GridForming.inertia": {"S": [10]}}
+    decisions |= {f"GridForming.{name}": {"S": [0]} for name in ("charge", "discharge")}
+    (warning,) = fsucdsl.simulate(model(ONE_BUS + STORE + text), decisions).warnings
+    assert "inertia_stock_before" in warning and f"by {2 * 10 * 0.1 / 50 / 0.95:.6g} MW*s" in warning
+
+
 def test_a_store_of_fixed_inertia_may_start_empty(model):
     text = "horizon 2 periods of 1 h\nset S.inertia_min = 10 s; set S.initial_energy = 0\n"
     result = fsucdsl.solve(model(f"{ONE_BUS}{STORE}{text}Loss trip {{ size = 10 MW; rocof_max = 9 Hz/s }}"))
