@@ -11,12 +11,13 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from fsucdsl.base.errors import Source, Span, error
 from fsucdsl.binding.problem import Problem
-from fsucdsl.loading import load_problem
-from fsucdsl.pipeline import Options, simulate_problem, solve_problem
+from fsucdsl.loading import load_model, load_problem
+from fsucdsl.pipeline import Options, bind_in_time, simulate_problem, solve_problem
 from fsucdsl.reformulation.formulation import Formulation
 from fsucdsl.reformulation.reformulate import reformulate
 from fsucdsl.result import Result
 from fsucdsl.results.document import Document, document_of
+from fsucdsl.solving.solution import Solution
 from fsucdsl.studies.findings import findings, require_pricing
 from fsucdsl.studies.rolling.roll import solve_rolling
 from fsucdsl.studies.sampling.draws import sample
@@ -112,11 +113,14 @@ def solve(
             raise error(Span(Source("solve")), message, "pass the loaded model instead")
         solution = solve_problem(model._extended(), options, budget)
         return Result(document_of(solution), solution)
-    if (window, step) == (None, None):
-        solution = solve_problem(_problem(model), options, budget)
+    problem = model._problem if isinstance(model, Model) else bind_in_time(load_model(Path(model)), budget)
+    if isinstance(problem, Solution):
+        solution = problem
+    elif (window, step) == (None, None):
+        solution = solve_problem(problem, options, budget)
     else:
         lengths = (None if length is None else str(length) for length in (window, step))
-        solution = solve_rolling(_problem(model), options, budget, next(lengths), next(lengths), None)
+        solution = solve_rolling(problem, options, budget, next(lengths), next(lengths), None)
     return Result(findings(solution, options, budget, prices), solution)
 
 

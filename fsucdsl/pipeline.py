@@ -3,21 +3,27 @@
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal, get_args
 
 from fsucdsl.backends.choose import solver_named
 from fsucdsl.backends.solver import Budget, Progress
+from fsucdsl.base.deadline import time_limit
 from fsucdsl.base.errors import Source, Span, did_you_mean, error
+from fsucdsl.binding.bind import bind, unbound
 from fsucdsl.binding.problem import Problem
-from fsucdsl.reformulation.formulation import Formulation, Method
+from fsucdsl.reformulation.formulation import Formulation, IntegratedEvent, Method
 from fsucdsl.reformulation.reformulate import reformulate
 from fsucdsl.results.document import Document, document_of
 from fsucdsl.results.schedule import column_values, entries_of, read_entries
+from fsucdsl.semantics.model import Model
 from fsucdsl.solving.judge import judge
 from fsucdsl.solving.solution import Solution
 from fsucdsl.solving.solve import solve
+
+# A schedule in hand is finished and checked for this share of what a command may run over its time limit.
+_OVERRUN = 0.35
 
 
 @dataclass(frozen=True)
@@ -41,11 +47,41 @@ class Options:
         return Budget(time.monotonic() + (math.inf if self.time_limit is None else self.time_limit), report)
 
 
+def bind_in_time(model: Model, budget: Budget) -> Problem | Solution:
+    """A solution, with no schedule, says that the time limit was reached first."""
+    try:
+        with time_limit(budget.overrun(_OVERRUN)):
+            return bind(model)
+    except TimeoutError:
+        return _not_compiled(unbound(model), budget)
+
+
 def solve_problem(problem: Problem | Formulation, options: Options, budget: Budget) -> Solution:
+    """`auto` goes on to `cuts` if a table stalls, or ends with no secure schedule."""
     solver = solver_named(options.solver, budget)
     budget.report(Progress("compiling"))
-    formulation = problem if isinstance(problem, Formulation) else reformulate(problem, options.method)
-    return solve(formulation, solver, budget, options.gap)
+    with time_limit(budget.overrun(_OVERRUN)):
+        if isinstance(problem, Formulation):
+            return solve(problem, solver, budget, options.gap)
+        try:
+            formulation = reformulate(problem, options.method)
+        except TimeoutError:
+            return _not_compiled(problem, budget)
+        may_move_on = options.method == "auto" and formulation.method == "table" and formulation.suits_cuts
+        first = solve(formulation, solver, budget, options.gap, may_stall=may_move_on)
+        if not may_move_on or first.status in ("optimal", "infeasible") or not budget.remaining:
+            return first
+        try:
+            formulation = replace(reformulate(problem, "cuts"), reason="the table stalled")
+        except TimeoutError:
+            return first
+        return solve(formulation, solver, budget, options.gap, earlier=first)
+
+
+def _not_compiled(problem: Problem, budget: Budget) -> Solution:
+    formulation = Formulation(problem, "cuts", problem.program, tuple(map(IntegratedEvent, problem.events)))
+    notes = ("The time limit was reached.", "The model was still being compiled.")
+    return Solution(formulation, "no_solution", notes=notes, seconds=budget.elapsed)
 
 
 def simulate_problem(problem: Problem, schedule: Path | Document) -> Document:

@@ -8,12 +8,12 @@ from typing import Any
 import highspy
 import numpy as np
 
-from fsucdsl.backends import SOLVER_THREAD
 from fsucdsl.backends.magnitudes import keep_small_entries, respect_costs
 from fsucdsl.backends.matrix import matrix_of
 from fsucdsl.backends.solver import Budget, Outcome, Progress, Request
 from fsucdsl.backends.warm import Held
 from fsucdsl.base.errors import Source, Span, error
+from fsucdsl.base.threads import SOLVER_THREAD
 from fsucdsl.binding.program import Program
 
 # HiGHS looks at the clock and at interrupts only now and then. After this long it is left behind.

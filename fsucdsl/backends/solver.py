@@ -9,6 +9,9 @@ from typing import Literal, Protocol
 from fsucdsl.base.arrays import Floats, Ints
 from fsucdsl.binding.program import Program
 
+# A command ends within this many seconds of its time limit, or within this share of it.
+_OVERRUN_SECONDS, _OVERRUN_SHARE = 2.0, 0.05
+
 
 @dataclass(frozen=True)
 class Progress:
@@ -31,6 +34,10 @@ class Budget:
     @property
     def remaining(self) -> float:
         return 0.0 if self.interrupted else max(self.deadline - time.monotonic(), 0.0)
+
+    def overrun(self, share: float) -> float:
+        """The deadline, put off by a share of what a command may run over."""
+        return self.deadline + share * max(_OVERRUN_SECONDS, _OVERRUN_SHARE * (self.deadline - self.started))
 
     @property
     def elapsed(self) -> float:

@@ -23,3 +23,8 @@ def distinct_rows(table: Floats) -> tuple[Ints, Ints]:
     seen: dict[bytes, int] = {}
     place = np.array([seen.setdefault(row.tobytes(), len(seen)) for row in table + 0.0], dtype=np.int64)
     return np.unique(place, return_index=True)[1], place
+
+
+def any_along(flags: Flags, axis: int) -> Flags:
+    """`flags.any(axis)` for a table, with the type that NumPy's stubs cannot tell."""
+    return np.asarray(flags.any(axis=axis))

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from fsucdsl.base.arrays import Flags
+from fsucdsl.base.deadline import check_time
 from fsucdsl.base.errors import Faults, Span, error
 from fsucdsl.base.units import MONEY, Unit, usual_unit
 from fsucdsl.binding import elements, network, omissions, operations
@@ -42,6 +43,11 @@ def bind(checked: Model, probe: Probe | None = None) -> Problem:
     return binder.problem()
 
 
+def unbound(checked: Model) -> Problem:
+    """With no decisions, rows or events: what stands for a model that could not be bound in time."""
+    return _Binder(checked, None, {}).problem()
+
+
 class _Binder:
     def __init__(self, checked: Model, probe: Probe | None, omitted: Mapping[int, Flags]) -> None:
         self.model = checked
@@ -55,6 +61,7 @@ class _Binder:
 
     @contextmanager
     def at(self, span: Span) -> Iterator[None]:
+        check_time()
         with self.faults.collecting(), blaming(span):
             yield
 

@@ -14,10 +14,10 @@ from typing import Annotated, Any
 
 import typer
 
-from fsucdsl.backends import SOLVER_THREAD
 from fsucdsl.base.errors import ModelError
 from fsucdsl.base.interrupts import treat_sigterm_as_ctrl_c
 from fsucdsl.base.memory import OUT_OF_MEMORY, is_out_of_memory, keeping_a_reserve
+from fsucdsl.base.threads import KERNEL_THREAD, SOLVER_THREAD
 from fsucdsl.cli.printing import tell
 
 BAD_INPUT, INTERRUPTED = 2, 130
@@ -108,8 +108,8 @@ def main() -> None:
     try:
         app()
     except SystemExit as ending:
-        # A solver that was left behind is still running, and would crash an orderly shutdown.
-        if any(thread.name == SOLVER_THREAD for thread in threading.enumerate()):
+        # A solver or a compiler that was left behind is still running, and would crash an orderly shutdown.
+        if any(thread.name in (SOLVER_THREAD, KERNEL_THREAD) for thread in threading.enumerate()):
             sys.stdout.flush()
             os._exit(ending.code if isinstance(ending.code, int) else 0)
         raise

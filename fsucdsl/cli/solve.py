@@ -34,8 +34,9 @@ def solve(
 ) -> None:
     """Solve a model, check the schedule by simulation, and print a summary."""
     from fsucdsl.cli.output import exit_status, progress_line, save, show_result
-    from fsucdsl.loading import load_problem
-    from fsucdsl.pipeline import Options, solve_problem
+    from fsucdsl.loading import load_model
+    from fsucdsl.pipeline import Options, bind_in_time, solve_problem
+    from fsucdsl.solving.solution import Solution
     from fsucdsl.studies.findings import findings, load_integrator
 
     options = Options(method, gap, time_limit, solver)
@@ -45,10 +46,12 @@ def solve(
         budget = options.budget(report)
         if verbose:
             budget.log = tell
-        problem = load_problem(model, settings or ())
-        if pricing != "none":
+        problem = bind_in_time(load_model(model, settings or ()), budget)
+        if pricing != "none" and not isinstance(problem, Solution):
             load_integrator(problem)
-        if window or step:
+        if isinstance(problem, Solution):
+            solution = problem
+        elif window or step:
             from fsucdsl.studies.rolling.roll import solve_rolling
 
             solution = solve_rolling(problem, options, budget, window, step, out)

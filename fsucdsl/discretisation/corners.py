@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from fsucdsl.base.arrays import Floats, Ints
+from fsucdsl.base.deadline import check_time
 from fsucdsl.binding.dynamics import Dynamics, Equation
 from fsucdsl.binding.linear import NO_COLUMN, Linear
 from fsucdsl.binding.structure import keeping, reach, substituted
@@ -32,6 +33,7 @@ def interpolated(dynamics: Dynamics) -> Dynamics:
     if not blends:
         return dynamics
     for candidate in list(filters(dynamics)):
+        check_time()
         dynamics = _split(dynamics, candidate, blends)
     sums = {n: (Linear.of_signals(knots) * weights).total() for n, (knots, weights) in blends.items()}
     return keeping(substituted(replace(dynamics, traces=()), sums), set(range(len(dynamics.signals))) - set(blends))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fsucdsl.base.arrays import Flags, Floats, Ints
+from fsucdsl.base.deadline import check_time
 from fsucdsl.discretisation.band import BandStart
 from fsucdsl.discretisation.bernstein import Scheme, basis, left_part, projection_error
 from fsucdsl.discretisation.segment import INSTANT, Cases
@@ -69,6 +70,7 @@ def march(system: System, discretisation: Discretisation, periods: Ints, feature
             cases.states, cases.active = band.states[periods], band.active[periods]
         walk = _Walk(cases, discretisation)
         for _ in range(_MOST_STEPS + len(discretisation.segments or ())):
+            check_time()
             if not len(walk.who):
                 break
             walk.step()

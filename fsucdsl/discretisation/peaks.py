@@ -1,8 +1,5 @@
 """The peak of each output, for any number of cases."""
 
-import math
-import time
-
 import numpy as np
 
 from fsucdsl.base.arrays import Flags, Floats, Ints
@@ -20,21 +17,16 @@ _MEANINGLESS = 1e14
 _SAFETY = 10 * ACCURACY
 
 
-def peaks(
-    system: System, discretisation: Discretisation, periods: Ints, features: Floats, deadline: float = math.inf
-) -> Floats:
+def peaks(system: System, discretisation: Discretisation, periods: Ints, features: Floats) -> Floats:
     """As (case, output); infinite where a case runs away, never settles or has no solution.
 
     A system with stops or dead times cannot be integrated here, so its peaks are unknown: NaN.
-    Raises `TimeoutError` if work is left at the `deadline`, which is a reading of `time.monotonic`.
     """
     if system.dynamics.numbers(*UNDETERMINED):
         return np.full((len(periods), len(system.outputs)), np.nan)
     per_case = system.output_rows.stop * (len(system.dynamics.signals) + 20) + 4 * len(discretisation.segments or ())
     at_once, found = max(1, _ENTRIES_AT_ONCE // per_case), [np.zeros((0, len(system.outputs)))]
     for batch in (slice(start, start + at_once) for start in range(0, len(periods), at_once)):
-        if time.monotonic() > deadline:
-            raise TimeoutError
         splines = march(system, discretisation, periods[batch], features[batch])
         found.append(peaks_of(system, discretisation, splines, periods[batch]))
     return np.concatenate(found)

@@ -11,12 +11,12 @@ import numpy as np
 
 from fsucdsl.base.arrays import Ints
 from fsucdsl.base.deadline import check_time
+from fsucdsl.base.threads import KERNEL_THREAD
 from fsucdsl.evaluation.records import STAGES, TAPE_FULL, Batch, Factors, Layout, Tape, Work
 
 if TYPE_CHECKING:
     from fsucdsl.evaluation.kernel.batches import Kernel
 
-KERNEL_THREAD = "fsuc kernel"
 # The room on the tape, in steps. Few cases need more than the first, and one that passes the last does not settle.
 _TAPE_STEPS = (1024, 16384)
 _MOST_TAPE_BYTES = 400_000_000
@@ -44,6 +44,10 @@ def start_loading() -> "Future[Kernel]":
 
     threading.Thread(target=load, name=KERNEL_THREAD, daemon=True).start()
     return loaded
+
+
+def is_loading() -> bool:
+    return any(thread.name == KERNEL_THREAD for thread in threading.enumerate())
 
 
 def run(jobs: Sequence[Job]) -> None:

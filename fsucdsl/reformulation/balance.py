@@ -41,7 +41,8 @@ def _cover(moving: Linear, limited: Linear, active: Flags) -> tuple[Floats, Flag
     columns = 2 + max(moving.column.max(initial=0), limited.column.max(initial=0))
 
     def places(terms: Linear) -> Ints:
-        return (terms.signal * columns + terms.column + 1) * periods + terms.row % periods
+        place: Ints = (terms.signal * columns + terms.column + 1) * periods + terms.row % periods
+        return place
 
     order = np.argsort(places(moving))
     wanted = np.append(places(moving)[order], -1)

@@ -51,7 +51,8 @@ class CompiledEvent:
 class Formulation:
     """`program` begins with the problem's own columns. The problem's lazy rows are not in it.
 
-    `reason` says why the method was taken. `exact[event][period, limit]` says whether a row of the program is that limit.
+    `reason` says why the method was taken. `exact[event][period, limit]` says whether a row of the program is that
+    limit.
     """
 
     problem: Problem
@@ -66,6 +67,12 @@ class Formulation:
     @property
     def is_faithful(self) -> bool:
         return all(event.faithful for event in self.events)
+
+    @property
+    def suits_cuts(self) -> bool:
+        """Whether an event is enforced, and none has a written mesh, which `cuts` would ignore."""
+        enforced = [event.dynamics for event in self.events if event.dynamics.enforced.any()]
+        return bool(enforced) and all(event.mesh.segments is None for event in enforced)
 
     @property
     def is_large(self) -> bool:

@@ -10,11 +10,9 @@ from typing import Generic
 from fsucdsl.backends.solver import Budget, Progress
 from fsucdsl.base.deadline import time_limit
 from fsucdsl.base.isolation import Failed, Item, isolated
-from fsucdsl.evaluation.running import KERNEL_THREAD
+from fsucdsl.base.threads import KERNEL_THREAD
 
 OUT_OF_TIME = "the time limit was reached"
-# A command ends within this many seconds of its time limit, or within this share of it.
-_OVERRUN_SECONDS, _OVERRUN_SHARE = 2.0, 0.05
 # Work is asked to stop this long before it is ended, so that it can hand over what it has.
 _HANDING_OVER = 0.4
 
@@ -25,11 +23,6 @@ class Extra(Generic[Item]):
 
     found: Item | None
     setback: str
-
-
-def overrun(budget: Budget, share: float) -> float:
-    """The deadline, put off by a share of what a command may run over."""
-    return budget.deadline + share * max(_OVERRUN_SECONDS, _OVERRUN_SHARE * (budget.deadline - budget.started))
 
 
 def attempt(

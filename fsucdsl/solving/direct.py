@@ -1,5 +1,7 @@
 """The search for a program that holds all of its events, as `table` and `bigm` make."""
 
+import math
+
 from fsucdsl.backends.solver import Request
 from fsucdsl.base.arrays import Floats
 from fsucdsl.binding.program import Program
@@ -9,17 +11,21 @@ from fsucdsl.solving.search import Search
 
 # Schedules that may fail the check in all, and for one candidate.
 _MOST_FAILURES, _MOST_REPAIRS = 50, 6
+# A search has stalled if its gap is still wider than this after so many seconds, or half of the time limit.
+_NEARLY_DONE, _PATIENCE = 5e-3, 10.0
 
 
-def search_directly(search: Search) -> None:
-    _Direct(search).run()
+def search_directly(search: Search, may_stall: bool = False) -> None:
+    budget = search.budget
+    _Direct(search).run(budget.elapsed + min(_PATIENCE, budget.remaining / 2) if may_stall else math.inf)
 
 
 class _Direct:
     def __init__(self, search: Search) -> None:
         self.search, self.repairs = search, Repairs(search.formulation)
 
-    def run(self) -> None:
+    def run(self, review_at: float) -> None:
+        """Ends if it has stalled after `review_at` seconds."""
         search, formulation = self.search, self.search.formulation
         if formulation.program.integer.any() and (formulation.problem.lazy or formulation.is_large):
             search.report("solving the relaxation")
@@ -30,16 +36,23 @@ class _Direct:
         strict, failures = False, 0
         while failures < _MOST_FAILURES and not search.closed():
             search.report("solving")
-            request = Request(search.seconds_to_search, search.gap, start=search.start(), strict=strict)
+            if search.budget.elapsed >= review_at:
+                if not search.incumbent or search.cost - search.bound > _NEARLY_DONE * abs(search.cost):
+                    return
+                review_at = math.inf
+            seconds = min(search.seconds_to_search, review_at - search.budget.elapsed)
+            request = Request(seconds, search.gap, start=search.start(), strict=strict)
             outcome = search.solve(self.program(), request)
             if self.repairs.cut_nothing_secure:
                 self.raise_bound(outcome.bound)
                 if formulation.is_faithful and outcome.status == "infeasible":
-                    search.prove(float("inf"))
+                    search.prove(math.inf)
             if outcome.values is None:
                 return
             rejected, lazy_rows = search.rejected, len(search.lazy.rows)
             self.finish(outcome.values)
+            if outcome.status == "stopped" and search.budget.elapsed >= review_at:
+                continue
             if search.closed(outcome.bound) or outcome.status != "optimal":
                 return
             failures += search.rejected is not rejected

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from fsucdsl.base.arrays import Floats, Ints
 from fsucdsl.base.deadline import current_deadline
 from fsucdsl.base.errors import ModelError, error
 from fsucdsl.binding.program import Program
+from fsucdsl.evaluation.running import is_loading
 from fsucdsl.reformulation.formulation import Formulation
 from fsucdsl.solving.lazy import LazyPool
 from fsucdsl.solving.solution import Schedule, Solution, Status, checked
@@ -19,6 +21,9 @@ _ROUNDING = 1e-6
 # A solver's search stops early enough to dispatch and check its candidate: this many times what that last took, or
 # what the first linear program did, but at most this share of the whole time limit.
 _FINISHING_FACTOR, _MOST_FINISHING_SHARE = 1.5, 0.3
+# An integrator that is not ready after so long is being compiled.
+_LOADING_SECONDS = 2.0
+_COMPILING = "The integrator was being compiled, which it needs once after installation: solve once with no time limit."
 
 
 class Search:
@@ -36,6 +41,7 @@ class Search:
         self.estimate = -math.inf
         self.proven_bound = -math.inf
         self.infeasible = False
+        self.timed_out = False
         self.first_secure: float | None = None
         self.master: Program | None = None
         self.finishing_seconds = 0.0
@@ -49,6 +55,14 @@ class Search:
     @property
     def bound(self) -> float:
         return max(self.estimate, self.proven_bound)
+
+    def carry_on_from(self, earlier: Solution) -> None:
+        """Takes over the bound and the secure schedule that another method left."""
+        self.prove(earlier.proven_bound)
+        if earlier.schedule and earlier.schedule.secure:
+            program, own = self.formulation.program, self.formulation.problem.program.width
+            values = program.completed(np.pad(earlier.schedule.values[:own], (0, program.width - own)))
+            self.incumbent, self.first_secure = replace(earlier.schedule, values=values), earlier.first_secure
 
     def prove(self, bound: float) -> None:
         """No secure schedule costs less. An infinite bound proves that there is none."""
@@ -99,8 +113,9 @@ class Search:
         if not self.incumbent and self.formulation.method != "cuts" and (self.infeasible or self.budget.remaining):
             meshed = (event.dynamics.name for event in self.formulation.events if event.dynamics.mesh.segments)
             notes += [f"The mesh given for '{name}' may be too coarse: try without 'discretize'." for name in meshed]
-        if status != "optimal" and not self.infeasible and not self.seconds_to_search:
+        if status != "optimal" and not self.infeasible and (self.timed_out or not self.seconds_to_search):
             notes.append("Interrupted." if self.budget.interrupted else "The time limit was reached.")
+            notes += [_COMPILING] * (is_loading() and self.budget.elapsed > _LOADING_SECONDS)
         cost = schedule.cost if schedule else math.inf
         return Solution(
             self.formulation,

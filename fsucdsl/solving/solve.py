@@ -1,7 +1,5 @@
 """The stage itself: a formulation in, a checked solution out."""
 
-from contextlib import suppress
-
 from fsucdsl.backends.solver import Budget, Solver
 from fsucdsl.reformulation.formulation import Formulation
 from fsucdsl.solving.cuts.rounds import search_with_cuts
@@ -17,13 +15,29 @@ def default_gap(formulation: Formulation) -> float:
     return _LARGE_GAP if formulation.is_large else _ESTIMATED_GAP if formulation.method == "cuts" else _SMALL_GAP
 
 
-def solve(formulation: Formulation, solver: Solver, budget: Budget, gap: float | None = None) -> Solution:
-    """Ctrl-C or the deadline ends the search, and the best checked schedule so far is returned."""
+def solve(
+    formulation: Formulation,
+    solver: Solver,
+    budget: Budget,
+    gap: float | None = None,
+    may_stall: bool = False,
+    earlier: Solution | None = None,
+) -> Solution:
+    """Ctrl-C or the deadline ends the search, and the best checked schedule so far is returned.
+
+    A search that `may_stall` gives up if it is still far from done after a while. The next one carries on from its
+    solution, as the `earlier` one.
+    """
     search = Search(formulation, solver, budget, default_gap(formulation) if gap is None else gap)
-    has_events = any(event.dynamics.enforced.any() for event in formulation.events)
+    if earlier:
+        search.carry_on_from(earlier)
     try:
-        with suppress(TimeoutError):
-            (search_with_cuts if formulation.method == "cuts" and has_events else search_directly)(search)
+        if formulation.method == "cuts" and any(event.dynamics.enforced.any() for event in formulation.events):
+            search_with_cuts(search)
+        else:
+            search_directly(search, may_stall)
+    except TimeoutError:
+        search.timed_out = True
     except KeyboardInterrupt:
         budget.interrupted = True
     return search.solution()

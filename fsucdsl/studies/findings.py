@@ -10,7 +10,7 @@ from fsucdsl.binding.problem import Problem
 from fsucdsl.evaluation.running import start_loading
 from fsucdsl.pipeline import Options
 from fsucdsl.results.document import Document, document_of
-from fsucdsl.results.extras import OUT_OF_TIME, attempt, overrun
+from fsucdsl.results.extras import OUT_OF_TIME, attempt
 from fsucdsl.solving.solution import Solution
 from fsucdsl.studies.conflict.naming import conflicts_of
 from fsucdsl.studies.prices.worth import How, prices_of
@@ -68,7 +68,7 @@ def require_pricing(prices: str | None) -> None:
 
 def _add_prices(document: Document, solution: Solution, budget: Budget, how: How) -> None:
     load_integrator(solution.formulation.problem)
-    extra = attempt("pricing", lambda own: iter([prices_of(solution, how, own)]), budget, overrun(budget, _OVERRUN))
+    extra = attempt("pricing", lambda own: iter([prices_of(solution, how, own)]), budget, budget.overrun(_OVERRUN))
     document["prices"], notes = extra.found or (None, [f"There are no prices: {extra.setback}."])
     document["notes"] += notes
 
@@ -77,7 +77,7 @@ def _add_conflict(document: Document, solution: Solution, budget: Budget) -> Non
     load_integrator(solution.formulation.problem)
     seconds = math.inf if math.isfinite(budget.deadline) else _CONFLICT_SECONDS
     work = partial(conflicts_of, solution)
-    extra = attempt("looking for a conflict", work, budget, overrun(budget, _OVERRUN), seconds)
+    extra = attempt("looking for a conflict", work, budget, budget.overrun(_OVERRUN), seconds)
     if conflict := extra.found:
         document["conflict"] = conflict
         conflict["notes"] += [f"The search for a conflict ended early: {extra.setback}."] * bool(extra.setback)

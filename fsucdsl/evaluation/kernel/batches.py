@@ -6,7 +6,7 @@ from pathlib import Path
 
 from numba import njit
 
-from fsucdsl.evaluation.kernel import compiled, inlined
+from fsucdsl.evaluation.kernel import OPTIONS, compiled, inlined
 from fsucdsl.evaluation.kernel.adjoint import seed_row, sweep
 from fsucdsl.evaluation.kernel.integration import integrate, is_at_rest
 from fsucdsl.evaluation.kernel.peaks import find_peaks
@@ -94,12 +94,10 @@ def _cached_kernel() -> Kernel:
             _evaluate(layout, factors, batch, tape, work, number)
 
     try:
-        kernel: Kernel = njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=False)(
-            evaluate_batch
-        )
+        kernel: Kernel = njit(cache=True, nogil=True, **OPTIONS)(evaluate_batch)
     except RuntimeError:
         # There is no folder in which a cache may be written.
-        kernel = njit(nogil=True, error_model="numpy")(evaluate_batch)
+        kernel = njit(nogil=True, **OPTIONS)(evaluate_batch)
     return kernel
 
 

@@ -5,6 +5,7 @@ Polynomials")."""
 import numpy as np
 
 from fsucdsl.base.arrays import Flags
+from fsucdsl.base.deadline import check_time
 from fsucdsl.base.errors import Diagnostic, Span
 from fsucdsl.binding.dynamics import Dynamics
 from fsucdsl.binding.labels import Labels
@@ -50,6 +51,7 @@ def add_bigm(expansions: Expansions, dynamics: Dynamics, system: System, exact: 
     low, high = np.concatenate([own.low for own in trials]), np.concatenate([own.high for own in trials])
     faithful = all(own.complete for own in trials) and is_faithful(system, program, discretisation, periods, low, high)
     for phase, outputs in wanted.items():
+        check_time()
         if needed := {period: own for period, own in envelopes.items() if outputs[:, period].any()}:
             trajectories = Trajectories(gains, system, discretisation, phase, needed)
             _bound_outputs(trajectories, discretisation, peaks, outputs)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fsucdsl.base.arrays import Flags, Floats, Ints
+from fsucdsl.base.deadline import check_time
 from fsucdsl.binding.program import Program
 from fsucdsl.discretisation.system import System
 from fsucdsl.reformulation.combinations import Choices, choices_of, evaluate
@@ -37,6 +38,7 @@ def listing_of(system: System, program: Program, exact: list[ExactRow]) -> Listi
     choices = [choices_of(system, program, int(period)) for period in system.periods]
     levels, lows, highs, scales, possible = [], [], [], [], []
     for choice in choices:
+        check_time()
         levels.append(choice.levels())
         period, values, size = choice.period, choice.values(levels[-1]), len(levels[-1])
         lows.append(np.tile(least[period], (size, 1)))

@@ -23,7 +23,7 @@ from fsucdsl.reformulation.formulation import CompiledEvent, Formulation
 from fsucdsl.results.curves.choice import Followed, chosen_periods, followed, pooled, ranked_periods
 from fsucdsl.results.curves.thinning import outline, rounded
 from fsucdsl.results.document import Document
-from fsucdsl.results.extras import attempt, overrun
+from fsucdsl.results.extras import attempt
 from fsucdsl.simulation.check import EventCheck
 from fsucdsl.simulation.traces import simulate_traces
 from fsucdsl.solving.solution import Solution
@@ -43,7 +43,7 @@ def curves_to_save(solution: Solution, document: Document, budget: Budget | None
     if not solution.schedule or not solution.formulation.events:
         return None
     budget = budget or Budget()
-    deadline, was_interrupted = max(overrun(budget, _OVERRUN), time.monotonic() + _LEAST_SECONDS), budget.interrupted
+    deadline, was_interrupted = max(budget.overrun(_OVERRUN), time.monotonic() + _LEAST_SECONDS), budget.interrupted
     extra = attempt("drawing curves", lambda own: _growing(solution, None, own.deadline), budget, deadline)
     if extra.setback:
         lack = "Some events have no curves" if extra.found else "There are no curves for the report"

@@ -19,7 +19,7 @@ _ON_LIMIT = 0.005
 
 
 def overrun(peaks: Peaks, ceilings: Flags) -> Floats:
-    """By case: the greatest share by which one of `ceilings[case, output]` is passed; infinite if it does not settle."""
+    """By case: the greatest share by which `ceilings[case, output]` are passed; infinite if it does not settle."""
     with np.errstate(all="ignore"):
         shares = peaks.excess / np.maximum(np.abs(peaks.static), np.abs(peaks.moving) * (peaks.static == 0) + 1e-300)
     return np.where(peaks.settles, np.where(ceilings, shares, -1.0).max(axis=1, initial=-1.0), np.inf)
@@ -52,8 +52,8 @@ def find_anchor(limits: Limits, values: Floats) -> tuple[Floats, Floats]:
             slope = gradients.whole()
             np.add.at(uphill, (own.period[gradients.case[slope.row]], slope.column), np.sign(slope.coefficient))
         point = np.where(limits.continuous & (uphill != 0), (point + lower + limits.width * (uphill < 0)) / 2, point)
-    anchor, own = values.copy(), (columns >= 0) & shaping
-    anchor[columns[own]] = point[own]
+    anchor, moved = values.copy(), (columns >= 0) & shaping
+    anchor[columns[moved]] = point[moved]
     return anchor, shares
 
 

@@ -1,7 +1,7 @@
 """Branches on triggers. A cut that is made on one side of a trigger says nothing of the other side.
 
 So a candidate that makes a cut stays on the side where it made it, and a new candidate takes the other. That one
-inherits every cut that still holds for it, so the candidates of a combination are the leaves of a branch-and-bound tree.
+inherits every cut that still holds for it, so a combination's candidates are the leaves of a branch-and-bound tree.
 """
 
 from dataclasses import replace

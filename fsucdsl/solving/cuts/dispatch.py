@@ -1,4 +1,4 @@
-"""Turns a commitment into a checked schedule: linear programs over the whole horizon, with cuts until all limits hold."""
+"""Turns a commitment into a checked schedule: linear programs over the horizon, with cuts until all limits hold."""
 
 from dataclasses import dataclass, replace
 
@@ -33,12 +33,22 @@ class Dispatched:
     duals: Floats | None
 
 
-def dispatch(
-    search: Search, limits: Limits, candidate: Floats, cuts: Cuts | None = None, branch: Ints | None = None
-) -> Dispatched:
-    """`cuts` and `branch` are what is known of the candidate's periods already."""
+@dataclass(frozen=True, eq=False)
+class Start:
+    """What is known of a candidate's periods already: their `cuts`, and the `branch` of each.
+
+    `held` marks slots that are to stay near their values. A `rough` dispatch seeks security, and not the least cost.
+    """
+
+    cuts: Cuts | None = None
+    branch: Ints | None = None
+    held: Flags | None = None
+    rough: bool = False
+
+
+def dispatch(search: Search, limits: Limits, candidate: Floats, start: Start | None = None) -> Dispatched:
     started = search.budget.elapsed
-    found = _Dispatch(search, limits, rounded(search.formulation.program, candidate), cuts, branch).run()
+    found = _Dispatch(search, limits, rounded(search.formulation.program, candidate), start or Start()).run()
     search.finishing_seconds = max(search.finishing_seconds, search.budget.elapsed - started)
     return found
 
@@ -46,18 +56,21 @@ def dispatch(
 class _Dispatch:
     """`overshoot[period, output]` moves that output's cuts inside."""
 
-    def __init__(self, search: Search, limits: Limits, values: Floats, cuts: Cuts | None, branch: Ints | None) -> None:
+    def __init__(self, search: Search, limits: Limits, values: Floats, start: Start) -> None:
         self.search, self.limits, self.values = search, limits, values
-        self.program, self.periods = search.formulation.program, np.arange(limits.periods)
-        self.branch = limits.at(values).branch if branch is None else branch
-        self.separator = Separator(limits, exploring=False, cuts=cuts)
+        self.program = search.formulation.program
+        self.periods = np.arange(limits.periods)
+        self.branch = limits.at(values).branch if start.branch is None else start.branch
+        self.separator = Separator(limits, exploring=False, cuts=start.cuts)
+        self.first_overshoot = SETTINGS.rough_overshoot if start.rough else SETTINGS.first_overshoot
         self.overshoot = np.zeros(limits.enforced.shape)
         self.retreat = np.zeros(limits.periods)
-        # Cuts would take very many rounds to pin down so many decisions, so they stay near where they start.
-        crowded = np.isin(np.arange(len(values)), limits.slots.columns[:, limits.crowded])
-        radius = np.where(crowded, SETTINGS.trust_region * np.abs(values), np.inf)
-        lower, upper = self.program.lower, self.program.upper
-        self.held = self.program.with_bounds(*np.clip([values - radius, values + radius], lower, upper))
+        # Cuts would take very many rounds to pin down crowded decisions, so those too stay near where they start.
+        held = limits.crowded if start.held is None else limits.crowded | start.held
+        is_held = np.isin(np.arange(len(values)), limits.slots.columns[:, held])
+        radius = np.where(is_held, SETTINGS.trust_region * np.abs(values), np.inf)
+        lower, upper = np.clip([values - radius, values + radius], self.program.lower, self.program.upper)
+        self.held = self.program.with_bounds(lower, upper)
         self.duals: Floats | None = None
 
     def run(self) -> Dispatched:
@@ -120,7 +133,7 @@ class _Dispatch:
 
     def _move_inside(self, verdict: Verdict, number: int) -> None:
         readings = verdict.readings
-        small = SETTINGS.first_overshoot * SETTINGS.overshoot_growth**number * readings.size
+        small = self.first_overshoot * SETTINGS.overshoot_growth**number * readings.size
         passed = self.limits.enforced & (readings.excess > SETTINGS.accepted_excess * self.limits.tolerance)
         passed &= (readings.excess < small) & (readings.ending == SETTLES)[:, self.limits.event_of]
         self.overshoot += np.where(passed, readings.excess, 0.0)

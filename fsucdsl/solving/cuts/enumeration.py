@@ -10,7 +10,7 @@ from fsucdsl.backends.solver import Request
 from fsucdsl.base.arrays import Floats, Ints
 from fsucdsl.solving.cuts.branching import branch
 from fsucdsl.solving.cuts.candidates import INFEASIBLE, SOLVED, TO_EVALUATE, TO_SOLVE, Candidates
-from fsucdsl.solving.cuts.dispatch import dispatch
+from fsucdsl.solving.cuts.dispatch import Start, dispatch
 from fsucdsl.solving.cuts.hull import hull_program, selection_program
 from fsucdsl.solving.cuts.limits import FREE, Limits
 from fsucdsl.solving.cuts.separation import Separator
@@ -97,7 +97,8 @@ class Enumeration:
         least = np.full(self.limits.periods, np.inf)
         np.minimum.at(least, candidates.period, priced)
         with np.errstate(invalid="ignore"):
-            return np.nan_to_num(priced - least[candidates.period], nan=np.inf, posinf=np.inf)
+            reduced: Floats = np.nan_to_num(priced - least[candidates.period], nan=np.inf, posinf=np.inf)
+        return reduced
 
     def _refine(self, size: int) -> None:
         """Until the `size` most promising candidates of each period are solved, or cannot beat the incumbent."""
@@ -127,7 +128,7 @@ class Enumeration:
             tally = np.bincount(candidates.state[candidates.rounds > 0], minlength=4)
             search.report(
                 "enumeration",
-                f"{len(waiting):,} combinations wait, {tally[SOLVED]:,} are solved and {tally[INFEASIBLE]:,} infeasible",
+                f"{len(waiting):,} candidates wait, {tally[SOLVED]:,} are solved and {tally[INFEASIBLE]:,} infeasible",
             )
             if not len(due):
                 return
@@ -258,7 +259,7 @@ class Enumeration:
         sides = np.full((self.limits.periods, len(self.limits.triggers)), FREE)
         sides[period] = candidates.branch[picked]
         before = self.search.incumbent
-        found = dispatch(self.search, self.limits, values, replace(known, problem=period[known.problem]), sides)
+        found = dispatch(self.search, self.limits, values, Start(replace(known, problem=period[known.problem]), sides))
         self.duals = found.duals if self.search.incumbent is not before else self.duals
         learnt = found.cuts.of(period)
         separator.cuts = separator.cuts.keeping(separator.cuts.places(picked) < 0) + replace(

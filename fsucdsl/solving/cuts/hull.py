@@ -15,8 +15,8 @@ from fsucdsl.solving.cuts.subproblems import Subproblems
 
 @dataclass(frozen=True, eq=False)
 class Choosing:
-    """`weight` has a column for each candidate. The program's last rows are the links, by (period, listed slot), and then
-    one for each period, which says that its weights add up to 1."""
+    """`weight` has a column for each candidate. The program's last rows are the links, by (period, listed slot), and
+    then one for each period, which says that its weights add up to 1."""
 
     program: Program
     weight: Columns

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fsucdsl.base.arrays import Flags, Floats, Ints
+from fsucdsl.base.arrays import Flags, Floats, Ints, any_along
 from fsucdsl.base.deadline import check_time
 from fsucdsl.binding.dynamics import Dynamics
 from fsucdsl.binding.program import Program
@@ -35,8 +35,8 @@ class Points:
 
 @dataclass(frozen=True, eq=False)
 class Readings:
-    """Of some points. `excess`, its `moving` part and the `size` of each output are (point, output), and are zero for an
-    event that is not enforced. `ending` is (point, event), and `fired` is (point, trigger)."""
+    """Of some points. `excess`, its `moving` part and the `size` of each output are (point, output), and are zero for
+    an event that is not enforced. `ending` is (point, event), and `fired` is (point, trigger)."""
 
     excess: Floats
     moving: Floats
@@ -63,9 +63,9 @@ class Limits:
         self.name, self.span = self.events[0].dynamics.name, self.events[0].dynamics.span
         self.lower, self.upper = slots.gather(program.lower), slots.gather(program.upper)
         self.width = np.where(np.isfinite(self.upper - self.lower), self.upper - self.lower, _UNBOUNDED_RANGE)
-        self.continuous: Flags = (slots.gather(1.0 - program.discrete) > 0).any(axis=0)
+        self.continuous = any_along(slots.gather(np.where(program.discrete, 0.0, 1.0)) > 0, 0)
         self.shaping = np.array([event.shaping for event in self.events])
-        self.is_movable: Flags = (self.shaping & self.continuous).any(axis=1)  # by event: by a continuous decision
+        self.is_movable = any_along(self.shaping & self.continuous, 1)  # by event: by a continuous decision
         moving = self.shaping & self.continuous
         self.crowded: Flags = moving[moving.sum(axis=1) > SETTINGS.many_continuous].any(axis=0)
         self.happens = np.array([event.dynamics.enforced for event in self.events]).T

@@ -1,9 +1,9 @@
 """Relaxes nonlinear blocks as mixtures of whole configurations, for the relaxation's sake.
 
-A governor that is three tenths on should give three tenths of the whole one's response, which its own equations do not if
-it has a rate limit. And a tangent to many caps at once is a poor guide, though each cap's effect is a function of one
-decision. So each block is copied for a few settings of its own decisions, and the master weighs the copies' responses.
-That is the perspective of a piecewise-linear function (Frangioni and Gentile, "Perspective cuts", 2006).
+A governor that is three tenths on should give three tenths of the whole one's response, which its own equations do not
+if it has a rate limit. And a tangent to many caps at once is a poor guide, though each cap's effect is a function of
+one decision. So each block is copied for a few settings of its own decisions, and the master weighs the copies'
+responses. That is the perspective of a piecewise-linear function (Frangioni and Gentile, "Perspective cuts", 2006).
 """
 
 from collections import defaultdict
@@ -30,7 +30,7 @@ _BREAKPOINTS = ("hinge", "jump", "stop")
 
 @dataclass(frozen=True, eq=False)
 class Cap:
-    """A continuous decision that places an element's breakpoint. The element never acts if it goes far in `direction`."""
+    """A continuous decision that places an element's breakpoint. Far in `direction`, the element never acts."""
 
     element: int
     slot: int
@@ -50,7 +50,7 @@ class Block:
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
-    """`setting` is (configuration, period, slot) for the `slots`, and `weight` the columns, as (configuration, period)."""
+    """`setting` is (configuration, period, slot) for the `slots`. `weight` has the columns, likewise."""
 
     slots: tuple[int, ...]
     setting: Floats
@@ -64,7 +64,9 @@ def nonlinear_blocks(limits: Limits, dynamics: Dynamics) -> list[Block]:
     if not nonlinear:
         return []
     of_owner = {signal.owner: own for signal, own in zip(signals, block.tolist(), strict=True) if signal.owner >= 0}
-    members, equations, parts = defaultdict(list), defaultdict(list), defaultdict(list)
+    members: dict[int, list[int]] = defaultdict(list)
+    equations: dict[int, list[Equation]] = defaultdict(list)
+    parts: dict[int, list[Linear]] = defaultdict(list)
     for number, signal in enumerate(signals):
         members[block[number]].append(number)
         parts[block[number]] += signal.inputs
@@ -198,8 +200,7 @@ class Perspective:
         signals, equations = list(dynamics.signals), [own for own in dynamics.equations if own not in replaced]
         readers = Linear.stack([*(own.body for own in equations), *(limit.value for limit in dynamics.limits)])
         parts, copies = [readers.terms(~np.isin(readers.signal, list(gone)))], list[Equation]()
-        owner = max(signal.owner for signal in signals)
-        for owner, (block, mixture) in enumerate(mixed, owner + 1):  # noqa: B020
+        for owner, (block, mixture) in enumerate(mixed, 1 + max(signal.owner for signal in signals)):
             check_time()
             outputs = readers.terms(np.isin(readers.signal, block.signals)).variable_part()
             for setting, weight in zip(mixture.setting, mixture.weight, strict=True):

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fsucdsl.base.arrays import Floats, Ints
+from fsucdsl.base.arrays import Floats, Ints, any_along
 from fsucdsl.binding.labels import Labels
 from fsucdsl.binding.linear import Linear
 from fsucdsl.binding.program import Builder, Program
@@ -144,7 +144,7 @@ class Relaxation:
         worst, severe = self.covering.outputs(readings)
         weight = np.where(severe, self.covering.price, 1.0 * bounding)
         weights = [weight[own.period, outputs] for own, outputs in zip(cases, limits.outputs, strict=True)]
-        cases = [own.take(weight.any(axis=1)) for own, weight in zip(cases, weights, strict=True)]
+        cases = [own.take(any_along(weight > 0, 1)) for own, weight in zip(cases, weights, strict=True)]
         weights = [weight[weight.any(axis=1)] for weight in weights]
         gradients = limits.differentiate(cases, weights, SETTINGS.exploring_looseness)
         tangents = Tangents.of(limits, cases, gradients, readings)

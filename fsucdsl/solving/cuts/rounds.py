@@ -11,7 +11,7 @@ from fsucdsl.binding.linear import Linear
 from fsucdsl.binding.program import Builder, Program
 from fsucdsl.evaluation.running import start_loading
 from fsucdsl.solving.cuts.candidates import Candidates
-from fsucdsl.solving.cuts.dispatch import Dispatched, dispatch
+from fsucdsl.solving.cuts.dispatch import Dispatched, Start, dispatch
 from fsucdsl.solving.cuts.enumeration import Enumeration
 from fsucdsl.solving.cuts.limits import Limits
 from fsucdsl.solving.cuts.perspective import nonlinear_blocks
@@ -23,6 +23,8 @@ from fsucdsl.solving.search import Search, rounded
 
 # The gap to which the most secure commitment is searched for.
 _ROUGH_GAP = 0.05
+# What a loose cap counts for there, beside a unit that is on.
+_CAP_REWARD = 0.1
 
 
 def search_with_cuts(search: Search) -> None:
@@ -85,32 +87,47 @@ class _Stages:
             Enumeration(search, limits, candidates).run(self.duals, centre, moves)
 
     def start_secure(self) -> None:
-        """Dispatches the commitment that has the most on, with every cap as loose as the model's rows allow."""
-        search, limits = self.search, self.limits
-        search.report("looking for the most secure commitment")
+        """Dispatches the commitment that has the most on, with every cap as loose as the model's rows allow.
+
+        A high gain may need more reserve than there is. So if that fails, decisions of many steps take their lowest.
+        """
+        limits, candidates = self.limits, self.candidates
         wanted = np.zeros(limits.slots.count)
-        wanted[self.candidates.listed] = 1.0
+        wanted[candidates.listed] = 1.0
         for event in limits.events[:2]:
             for cap in (cap for block in nonlinear_blocks(limits, event.dynamics) for cap in block.caps):
-                wanted[cap.slot] = 0.1 * cap.direction
+                wanted[cap.slot] = _CAP_REWARD * cap.direction
+        is_cap, stepped = limits.continuous & (wanted != 0), candidates.listed[(candidates.levels > 2).any(axis=0)]
+        values = self.most_secure(wanted)
+        if values is None or self.dispatch(values, Start(held=is_cap, rough=True)).schedule:
+            return
+        if len(stepped):
+            wanted[stepped] = -1.0
+            values = self.most_secure(wanted)
+        if values is not None and (len(stepped) or is_cap.any()):
+            self.dispatch(values, Start(rough=True))
+
+    def most_secure(self, wanted: Floats) -> Floats | None:
+        """A solution of the model's own rows. `wanted` rewards each slot, for its whole range."""
+        search, limits = self.search, self.limits
+        search.report("looking for the most secure commitment")
         own = (limits.slots.columns >= 0) & np.isfinite(limits.upper - limits.lower) & (limits.width > 0)
         rewards = (-wanted / np.where(own, limits.width, 1.0))[own]
         score = Linear.of_terms(1, np.zeros(len(rewards), dtype=np.int64), limits.slots.columns[own], rewards)
+        program = replace(self.program, costs={"security": score})
         while True:
-            outcome = search.solve(
-                replace(self.program, costs={"security": score}), Request(search.seconds_to_search, _ROUGH_GAP)
-            )
+            outcome = search.solve(program, Request(search.seconds_to_search, _ROUGH_GAP))
+            if outcome.status == "infeasible":
+                search.prove(math.inf)
             if outcome.values is None or not search.lazy.add_broken(outcome.values):
-                break
-        if outcome.status == "infeasible":
-            search.prove(math.inf)
-        if outcome.values is not None:
-            self.dispatch(outcome.values)
+                return outcome.values
 
-    def dispatch(self, values: Floats) -> Dispatched:
+    def dispatch(self, values: Floats, start: Start | None = None) -> Dispatched:
         before = self.search.incumbent
-        found = dispatch(self.search, self.limits, values)
-        self.duals = self.duals if self.search.incumbent is before else found.duals
+        found = dispatch(self.search, self.limits, values, start)
+        # Where decisions are held far from their best, the duals say little of a good schedule.
+        if self.search.incumbent is not before and not (start and start.rough):
+            self.duals = found.duals
         return found
 
     def try_candidate(self, relaxation: Relaxation, values: Floats) -> None:

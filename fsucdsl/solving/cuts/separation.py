@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fsucdsl.base.arrays import Flags, Floats, Ints, sum_by
+from fsucdsl.base.arrays import Flags, Floats, Ints, any_along, sum_by
 from fsucdsl.binding.linear import Linear
 from fsucdsl.evaluation.records import DRIFTS, FAILS, OSCILLATES, SETTLES
 from fsucdsl.solving.cuts.limits import FREE, REQUIRED, SUPPRESSED, Limits, Points, Readings
@@ -87,7 +87,7 @@ class Separator:
         failing = (violated & limits.is_ceiling) | (readings.ending != SETTLES)[:, limits.event_of]
         hopeless = (failing & ~limits.is_movable[limits.event_of]).any(axis=1)
         to_branch = undecided & self._made(new, points)[:, limits.event_of[limits.triggers]]
-        return Verdict(readings, holds, violation, corrected.any(axis=1), hopeless, to_branch, len(new))
+        return Verdict(readings, holds, violation, any_along(corrected, 1), hopeless, to_branch, len(new))
 
     def _undecided(self, points: Points, readings: Readings) -> Flags:
         """As (point, trigger): those that are free, and that continuous decisions might take to their other side."""
@@ -200,9 +200,8 @@ class Separator:
         point, output = np.nonzero(wanted)
         entry = np.cumsum(wanted).reshape(wanted.shape) - 1
         cases = [limits.cases(points, event).take(own[: len(own) * moves[event]]) for event, own in enumerate(rows)]
-        weights = [
-            1.0 * wanted[at[: len(x.period)], own] for at, x, own in zip(rows, cases, limits.outputs, strict=True)
-        ]
+        weight = wanted.astype(np.float64)
+        weights = [weight[at[: len(x.period)], own] for at, x, own in zip(rows, cases, limits.outputs, strict=True)]
         slopes = [Linear.zeros(len(point))]
         for event, found in enumerate(limits.differentiate(cases, weights, self.looseness)):
             at, own = rows[event], limits.outputs[event]

@@ -28,8 +28,10 @@ class Settings:
     """The most linear programs for one commitment."""
     first_overshoot: float = 4e-5
     """Cuts approach a curved limit from outside. One that is passed by less than this share is moved inside."""
+    rough_overshoot: float = 0.2
+    """The same for the first secure schedule, whose cost does not matter."""
     overshoot_growth: float = 1.5
-    """That share grows by this factor with each round."""
+    """These shares grow by this factor with each round."""
     most_repairs: int = 5
     """How often one commitment may fail the check before it is given up."""
     many_continuous: int = 12

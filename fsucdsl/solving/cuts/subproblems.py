@@ -45,7 +45,9 @@ class Subproblems:
         sizes = [len(rows.body) for rows in program.rows]
         body = Linear.stack([rows.body for rows in program.rows]) * np.repeat(signs, sizes)
         equal = np.repeat(np.array([rows.sense == "==" for rows in program.rows], dtype=bool), sizes)
-        row_period = _periods_of_rows(body, np.where(limits.happens.any(axis=1)[program.period], program.period, -1))
+        row_period = _periods_of_rows(
+            body, np.where(np.isin(program.period, np.flatnonzero(limits.happens.any(axis=1))), program.period, -1)
+        )
         linking = row_period < 0
         smooth = np.bincount(body.row, ~program.discrete[body.column], len(body)) > 0
         self.is_linked = bool((linking & smooth).any())
@@ -57,7 +59,7 @@ class Subproblems:
         columns = limits.slots.columns
         in_slot = np.isin(
             np.arange(program.width),
-            columns[limits.slots.gather(program.period + 0.0) == np.arange(limits.periods)[:, None]],
+            columns[limits.slots.gather(program.period.astype(np.float64)) == np.arange(limits.periods)[:, None]],
         )
         local = np.isin(np.arange(program.width), body.column[~linking[body.row]])
         linked = np.isin(np.arange(program.width), body.column[linking[body.row]])
@@ -135,7 +137,7 @@ class Subproblems:
         builder = Builder(program)
         miss = builder.add_columns("miss", limits.span, Labels(count), 0.0)
         builder.costs["miss"] = (miss.linear * self.penalty).total()
-        # A subproblem with no cuts may yet break the model's rows. Its miss then takes it towards a point within the bounds.
+        # A subproblem with no cuts may yet break the model's rows. Its miss then takes it towards a corner.
         untried = ~np.isin(np.arange(count), cuts.problem)
         corner = np.clip(0.0, program.lower, program.upper)
         for number, (rows, row_owner) in enumerate(zip(program.rows, row_owners, strict=True)):

@@ -20,7 +20,6 @@ from fsucdsl.binding.program import Program
 from fsucdsl.pipeline import Options, solve_problem
 from fsucdsl.reformulation.formulation import Formulation, Method
 from fsucdsl.reformulation.reformulate import reformulate
-from fsucdsl.results.extras import overrun
 from fsucdsl.semantics.model import Horizon
 from fsucdsl.solving.solution import Solution, Status, checked
 from fsucdsl.studies.quantities import read_quantity
@@ -173,7 +172,7 @@ class _Run:
             return self._solution("no_solution", broken, method)
         padded = np.pad(values, (0, self.whole.program.width - len(values)), constant_values=np.nan)
         try:
-            with time_limit(overrun(self.budget, _OVERRUN)):
+            with time_limit(self.budget.overrun(_OVERRUN)):
                 schedule = checked(self.whole, padded)
         except TimeoutError:
             note = (
