@@ -25,6 +25,7 @@ $(BIN)/pip:
 .venv/runs: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install -q -e .
 	$(BIN)/python -m compileall -q fsucdsl
+	$(BIN)/python -m fsucdsl.evaluation
 	touch $@
 
 # uv is ten times faster than pip, but does not read pip's settings, so it may fail where pip works.
@@ -32,4 +33,5 @@ $(BIN)/pip:
 	$(BIN)/pip install -q uv
 	$(BIN)/uv pip install -q --python $(BIN)/python -e ".[dev]" || $(BIN)/pip install -q -e ".[dev]"
 	$(BIN)/python -m compileall -q fsucdsl
+	$(BIN)/python -m fsucdsl.evaluation
 	touch $@ .venv/runs

@@ -13,7 +13,7 @@ from fsucdsl.base.arrays import Flags, Ints, ragged
 from fsucdsl.base.errors import ModelError, Source, Span, error
 from fsucdsl.binding.linear import NO_COLUMN, Linear
 from fsucdsl.binding.program import Builder, Columns, Program, Rows
-from fsucdsl.reformulation.formulation import CompiledEvent, Formulation
+from fsucdsl.reformulation.formulation import CompiledEvent, Formulation, IntegratedEvent
 from fsucdsl.semantics.model import Sense
 
 ADDED_COST = "added"
@@ -75,8 +75,10 @@ def _refusal(message: str, remedy: str) -> ModelError:
     return error(_SPAN, f"only a linear program to minimise can be read back: {message}", remedy)
 
 
-def _reads(event: CompiledEvent, columns: Flags) -> bool:
+def _reads(event: CompiledEvent | IntegratedEvent, columns: Flags) -> bool:
     """An event's rows were made for the bounds that its columns had."""
+    if isinstance(event, IntegratedEvent):
+        return False
     parts = [*(feature.value for feature in event.system.features)]
     parts += [side for demand in event.system.demands for side in (demand.scale, demand.rest)]
     return any(columns[part.column].any() for part in parts)

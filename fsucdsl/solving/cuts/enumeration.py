@@ -122,9 +122,11 @@ class Enumeration:
             np.maximum.at(worst, candidates.period[solved], reduced[solved])
             cutoff = np.where(full, np.minimum(cutoff, worst), cutoff)
             waiting = np.flatnonzero((candidates.state < SOLVED) & (reduced < cutoff[candidates.period]))
-            due = np.union1d(
-                candidates.best(waiting, reduced, count), self.chosen[candidates.state[self.chosen] < SOLVED]
-            )
+            due = candidates.best(waiting, reduced, count)
+            # Those that take many rounds go on a few at a time, so that the first to be solved can cut off the rest.
+            is_slow = candidates.rounds[due] > SETTINGS.quick_rounds
+            due = np.union1d(due[~is_slow], candidates.best(due[is_slow], reduced, max(2 * size, most // 8)))
+            due = np.union1d(due, self.chosen[candidates.state[self.chosen] < SOLVED])
             tally = np.bincount(candidates.state[candidates.rounds > 0], minlength=4)
             search.report(
                 "enumeration",

@@ -86,6 +86,8 @@ class Settings:
     """A subproblem is solved once no limit is passed by more than this share."""
     subproblem_rounds: int = 40
     """Or after this many linear programs."""
+    quick_rounds: int = 3
+    """Subproblems that have had more linear programs than this go on only a few at a time."""
     first_pool: int = 4
     """Combinations for each period in the first master. The number doubles while that improves the schedule."""
     largest_pool: int = 64

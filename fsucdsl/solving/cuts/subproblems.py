@@ -45,9 +45,8 @@ class Subproblems:
         sizes = [len(rows.body) for rows in program.rows]
         body = Linear.stack([rows.body for rows in program.rows]) * np.repeat(signs, sizes)
         equal = np.repeat(np.array([rows.sense == "==" for rows in program.rows], dtype=bool), sizes)
-        row_period = _periods_of_rows(
-            body, np.where(np.isin(program.period, np.flatnonzero(limits.happens.any(axis=1))), program.period, -1)
-        )
+        has_event = np.isin(program.period, np.flatnonzero(limits.happens.any(axis=1)))
+        row_period = _periods_of_rows(body, np.where(has_event, program.period, -1))
         linking = row_period < 0
         smooth = np.bincount(body.row, ~program.discrete[body.column], len(body)) > 0
         self.is_linked = bool((linking & smooth).any())
