@@ -34,7 +34,8 @@ class Sheet:
         if name not in self._numbers:
             column = self.column(name)
             cells = tuple("" if cell.upper() == "NA" else cell for cell in column.cells)
-            self._numbers[name] = self.table.numbers(replace(column, cells=cells, unit=None), ONE)
+            # Whatever unit the header names is left to the importer.
+            self._numbers[name] = self.table.quantities(replace(column, cells=cells, unit=None, header=""), ONE)
         return self._numbers[name]
 
 

@@ -10,7 +10,7 @@ from fsucdsl.reading import zones
 from fsucdsl.reading.options import Periods
 from fsucdsl.reading.periods import Selection, Timing, by_number
 from fsucdsl.reading.resampling import by_time
-from fsucdsl.reading.timeline import Timeline
+from fsucdsl.reading.timeline import NAME_A_ZONE, Timeline
 from fsucdsl.reading.zones import Moment
 
 _NAME_A_ZONE = 'name the zone after the file, as in: zone "Europe/Berlin"; or after the horizon\'s start'
@@ -30,6 +30,7 @@ def calendar_of(series: Sequence[Timing], periods: Periods) -> Calendar:
     stamped = [timing for timing in series if timing.timelines and not timing.options.starting]
     stamped = _without_numbered_of_other_times(stamped)
     dated = [timing for timing in stamped if timing.timelines[0].dated]
+    _refuse_unclear_zones(dated)
     if periods.start:
         return _from_stated(dated, periods.start, periods)
     if not dated:
@@ -54,6 +55,15 @@ def calendar_of(series: Sequence[Timing], periods: Periods) -> Calendar:
     if early := [timing for timing in dated if (own := _fitting(timing, starts[0])[0]).first < own.instant(starts[0])]:
         notes.append(early[0].table.note(f"it is read from {stamps[0]} on, the first time that every series has"))
     return Calendar(starts[0], stamps, tuple(notes))
+
+
+def _refuse_unclear_zones(dated: Sequence[Timing]) -> None:
+    for timing in dated:
+        name = timing.timelines[0].unclear_zone
+        for other in dated if name else ():
+            if other.timelines[0].zoned or other.timelines[0].unclear_zone not in ("", name):
+                message = f"'{name}' does not tell which time zone {timing.table.name} is in, so it cannot be aligned"
+                raise error(timing.asked_at, f"{message} with {other.table.name}", NAME_A_ZONE)
 
 
 def _without_numbered_of_other_times(stamped: list[Timing]) -> list[Timing]:
@@ -87,6 +97,12 @@ def select(timing: Timing, start: Moment | None) -> Selection:
     if start and not stated and not first.dated and not _covers(timing, first, start):
         timing.note(f"it has no dates, and its first time, {first.shown(first.first)}, is taken for period 1")
         start = None
+    if (
+        stated
+        and not first.dated
+        and first.last - first.first > max(zones.DAY, timing.periods.count * timing.periods.length)
+    ):
+        timing.note("it has several days but no dates, so it is read from its first day on")
     if start is None:
         return by_time(timing, first, first.first)
     selections, refusals = [], []

@@ -46,6 +46,7 @@ _WORD_BYTES = re.compile(rb"[\x40-\xff]+")
 # Signs that stand alone, such as the euro, a degree or a dash, say nothing of a language.
 _ONLY_SIGNS = re.compile(rb"(?:[\x00-\x7f]|[\x80\x85\x92\x96\xa0\xa3\xb0\xb2\xb3\xb5](?![\x80-\xff]))*+")
 _MOST_WORDS = 2000
+_MOST_SUGGESTED = 3
 # How many times better another code page must fit the words, for a legible reading to be distrusted.
 _BETTER_FIT = 1.2
 # Short Western names often fit other languages too, so it takes more to distrust them, unless their spelling is rare.
@@ -53,6 +54,10 @@ _BETTER_FIT_THAN_WESTERN = 3.0
 _RARE_IN_WESTERN = re.compile(
     r"(?i)[ýþðû]|\wî|ë\b|ã(?![oe]|\b)|õ(?!e)|[ìòù][a-z]|ï[aou]|è[aiouk]|â[^tnm]|ç[^aouãõ]|[pt]ø[eí]"
 )
+# Letters that stand so only in French and its neighbours, though other code pages have letters for the same bytes.
+_SURELY_WESTERN = re.compile(r"(?i)o[ëîû]|a[ëî]|châ|â(?:con|[lg]es?\b|vre|che|que)|û[lt][ée]\b")
+# A word keeps to one alphabet.
+_MIXED_SCRIPTS = re.compile("[A-Za-z][\u0370-\u0e7f]|[\u0370-\u0e7f][A-Za-z]")
 # Windows writes more characters than the standards of these names have.
 _AS_WINDOWS_WRITES = {"gb2312": "gb18030", "gbk": "gb18030", "shift_jis": "cp932", "euc_kr": "cp949", "big5": "cp950"}
 _NOT_FOR_FILES = ("idna", "punycode", "unicode-escape", "raw-unicode-escape", "undefined", "utf-7")
@@ -77,13 +82,26 @@ def code_page(content: bytes) -> str | None:
     texts = {other: words.decode(other, "replace") for other in (page, *fits)}
     own = max((fit for other, fit in fits.items() if texts[other] == texts[page]), default=0.0)
     rivals = [other for other in fits if texts[other] != texts[page] and _is_spelt_in(texts[other], other)]
+    rivals = [other for other in rivals if _may_be(content, other)]
     rival = max(rivals, key=fits.__getitem__, default=None)
     if rival is None:
         return page
     if not _is_spelt_in(texts[page], page):
         return page if own * _BETTER_FIT > fits[rival] else rival if rival in legible else None
+    rare = list(filter(_RARE_IN_WESTERN.search, texts[page].split()))
+    if page == "cp1252" and _SURELY_WESTERN.search(texts[page]) and all(map(_SURELY_WESTERN.search, rare)):
+        return page
     is_western = page == "cp1252" and not _RARE_IN_WESTERN.search(texts[page])
     return page if own * (_BETTER_FIT_THAN_WESTERN if is_western else _BETTER_FIT) >= fits[rival] else None
+
+
+def _may_be(content: bytes, page: str) -> bool:
+    """Whether every byte has a meaning in a code page, and some word is in its alphabet alone."""
+    try:
+        words = [word for word in re.findall(r"\w+", content.decode(page)) if not word.isascii()]
+    except UnicodeError:
+        return False
+    return not words or not all(map(_MIXED_SCRIPTS.search, words))
 
 
 def _is_spelt_in(text: str, page: str) -> bool:
@@ -97,12 +115,24 @@ def _is_spelt_in(text: str, page: str) -> bool:
     )
 
 
-def likeliest_page(content: bytes) -> str:
-    """A name to suggest, as a model would write it."""
-    fits = _fits(_foreign_words(content))
-    page = max(fits, key=fits.__getitem__, default="cp1252")
-    usual = {"gb18030": "gbk", "cp932": "shift-jis", "cp949": "euc-kr", "big5hkscs": "big5"}
-    return usual.get(page, page.replace("cp", "windows-"))
+def likely_pages(content: bytes) -> dict[str, str]:
+    """A few names to suggest, as a model would write them, each with how it reads the first word in doubt."""
+    words = _foreign_words(content)
+    pages = [page for page in dict.fromkeys([*_fits(words), *_WINDOWS_PAGES]) if _may_be(content, page)]
+    # What "CSV (MS-DOS)" is saved in. Its accented letters are signs or nothing in the Windows code pages.
+    if re.fullmatch(rb"(?:[A-Za-z ]|(?<![\x80-\xff])[\x80-\xa5\xe1])+", words) and re.search(rb"[a-z]{2}", words):
+        pages.insert(0, "cp850")
+    usual = {"gb18030": "gbk", "cp932": "shift-jis", "cp949": "euc-kr", "big5hkscs": "big5", "cp850": "cp850"}
+    readings: dict[str, str] = {}
+    for page in sorted(pages, key=lambda page: _has_stray_signs(words.decode(page, "replace"))):
+        readings.setdefault(
+            words.decode(page, "replace").split(" ")[0], usual.get(page, page.replace("cp", "windows-"))
+        )
+    return {name: word for word, name in islice(readings.items(), _MOST_SUGGESTED)}
+
+
+def _has_stray_signs(text: str) -> bool:
+    return re.search(rf"{_SYMBOL}|[\ue000-\uf8ff]", text) is not None or _MIXED_SCRIPTS.search(text) is not None
 
 
 def _foreign_words(content: bytes) -> bytes:

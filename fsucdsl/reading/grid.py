@@ -2,8 +2,8 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 from fsucdsl.base.errors import Source, Span
 from fsucdsl.reading.writing import quoted, unguarded
@@ -25,6 +25,8 @@ class Grid:
     typed: bool = False
     # The cells like 1.020 that were stored as text all the same.
     doubtful_texts: frozenset[str] = frozenset()
+    # What a cell's format shows beside its number, by the row's number and the cell's position.
+    formats: Mapping[tuple[int, int], str] = field(default_factory=dict)
 
     def only(self, positions: Sequence[int]) -> "Grid":
         return replace(

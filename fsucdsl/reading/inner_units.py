@@ -3,14 +3,14 @@
 import re
 from contextlib import suppress
 
-from fsucdsl.base.errors import ModelError, Span, error
+from fsucdsl.base.errors import ModelError, Span
 from fsucdsl.base.units import MEGAWATT, SECOND, Unit
 from fsucdsl.reading.headers import MULTIPLE, OTHER_SPELLINGS, WIDE_BRACKETS, is_unit, read_unit
+from fsucdsl.reading.money import MONEY
 
 _BRACKETED = re.compile(r"\[([^][]+)\]|\(([^()]+)\)")
 _POWER = rf"(?:{OTHER_SPELLINGS}|(?:[kKMG]W|[kmg]w|[kKMG]VA|[kmg]va)[hH]?)"
 _PER = r"(?: ?/ ?|[ _]per[ _])"
-_MONEY = re.compile("(k?)(USD|EUR|GBP)")
 _CENTS = "(?:[Cc]ents?|ct|c|p|¢)"
 # With no brackets, only what can be nothing but a unit counts. After a number it is part of a name, as in 500 kW.
 _BARE = re.compile(
@@ -19,6 +19,10 @@ _BARE = re.compile(
     rf"|per[ _](?P<each>{_POWER})"
     rf"|(?P<unit>(?:{MULTIPLE})?{_POWER}(?:/(?:h|min|s|Hz))?|mHz|%"
     r"|(?:(?<=in[ _])|(?<=/)|(?<=/ )|(?<=, ))(?:Wh?|ms|min|h|s)$))(?![^\W_])"
+)
+_WORDS = {"watt": "W", "watt hour": "Wh", "second": "s", "minute": "min", "hour": "h", "percent": "%"}
+_IN_WORDS = re.compile(
+    r"(?i)(?:\((?:in )?|(?<![^\W_])in[ _]|[ _](?=watts))(watts?|watt[- ]hours?|seconds|minutes|hours|percent)\)?$"
 )
 
 
@@ -29,6 +33,8 @@ def inner_unit(header: str) -> tuple[str, str] | None:
         # One letter in round brackets is more often a label, as in "Site (A) load".
         if unit != "-" and is_unit(unit) and (found[1] or len(unit) > 1 or unit == "%"):
             return _without(header, found), unit
+    if worded := _IN_WORDS.search(header):
+        return _without(header, worded), _WORDS[worded[1].lower().replace("-", " ").removesuffix("s")]
     if not (bare := _BARE.search(header)):
         return None
     if bare["each"]:
@@ -47,20 +53,18 @@ def unit_within(header: str, text: str, wanted: Unit, hourly: bool, place: Span)
     `hourly` says that each row covers an hour, so that a header may give its energy in place of its power.
     """
     top, _, bottom = text.rpartition("/")
-    if top != "1" and _fits(text, wanted, place):
+    if top != "1" and fits(text, wanted, place):
         return text
-    if wanted.dimension == MEGAWATT.dimension and _fits(text, wanted, place, times_time=True):
+    if wanted.dimension == MEGAWATT.dimension and fits(text, wanted, place, times_time=True):
         return f"{text}/h" if hourly else text
     # A price may leave its currency out, as in `price per kWh`, or name another that stands in for it.
-    if (money := _MONEY.match(wanted.text)) and _fits(f"{money[0]}/{bottom}", wanted, place):
-        if re.fullmatch(_CENTS, top):
-            raise error(place, f"column '{header}' is in cents or pence", f"give its values in {wanted}")
-        prefix = money[1] if top in ("", "1") else "k" * top.startswith(("k", "K"))
+    if (money := MONEY.match(wanted.text)) and fits(f"{money[0]}/{bottom}", wanted, place):
+        prefix = money[1] if top in ("", "1") else "k" * bool(re.fullmatch("(?i)k(?:[a-z]{3}|[$€£])", top))
         return f"{prefix}{money[2]}/{bottom}"
     return text if f"[{text}]" in header and len(text) > 1 else None
 
 
-def _fits(text: str, wanted: Unit, place: Span, times_time: bool = False) -> bool:
+def fits(text: str, wanted: Unit, place: Span, times_time: bool = False) -> bool:
     with suppress(ModelError):
         dimension = read_unit(text, place).dimension
         return (dimension / SECOND.dimension if times_time else dimension) == wanted.dimension

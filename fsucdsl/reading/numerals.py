@@ -36,6 +36,10 @@ class NotANumber(Exception):
         self.message, self.remedy = message, remedy
 
 
+class Ambiguous(NotANumber):
+    """Stating the decimal mark would settle it."""
+
+
 @dataclass(frozen=True)
 class Quantity:
     value: float
@@ -106,7 +110,7 @@ def proves_a_mark(columns: Iterable[Sequence[str]]) -> bool:
 
 def ambiguous(digits: str) -> NotANumber:
     written = "." if "." in digits else ","
-    return NotANumber(
+    return Ambiguous(
         f"is ambiguous: '{written}' may be a decimal mark or a thousands separator",
         f"write {digits.replace(written, '')}, or {digits}0 for the decimal",
     )

@@ -35,6 +35,7 @@ class Filter:
 class SeriesOptions:
     zone: tzinfo | None = None
     stamped_at: Literal["start", "end"] | None = None
+    stamped_by: str | None = None
     averaged: bool = False
     held: bool = False
     starting: Moment | None = None

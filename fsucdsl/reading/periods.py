@@ -13,13 +13,21 @@ from fsucdsl.reading.grid import MOST_FAULTS, shown
 from fsucdsl.reading.headers import PERIOD_KEYS, is_number_like, is_unit
 from fsucdsl.reading.options import Periods, SeriesOptions
 from fsucdsl.reading.tables import Column, Table
-from fsucdsl.reading.time_columns import LONGEST_DAY, TimeColumns, counts_hours, stamped_at, words_of
+from fsucdsl.reading.time_columns import (
+    CALENDARS,
+    LONGEST_DAY,
+    MARKET_WORDS,
+    TimeColumns,
+    counts_hours,
+    says_time,
+    stamped_at,
+    words_of,
+)
 from fsucdsl.reading.timeline import Timeline, TimelineReader
 from fsucdsl.reading.wall_times import MISSING, commonest, counts_of
 from fsucdsl.reading.zones import DAY, HOUR, duration
 
 _HOW = "number the periods 1, 2, 3, ..., or write timestamps such as 2030-01-31 13:00"
-_MARKET_WORDS = {"settlement", "trading", "quarter", "isp", "ptu", "mtu", "sp"}
 # Times that are further apart than this are snapshots, and say nothing of how long a period lasts.
 _LONGEST_STEP = 4 * HOUR
 
@@ -71,6 +79,13 @@ class Timing:
             timelines = reader.read(columns.stamp)
             if not timelines and not numbered:
                 raise ModelError(self.illegible(0))
+            if timelines and self._is_unrelated(timelines[0]):
+                self.notes.clear()
+                how = "by its period numbers" if numbered else "from top to bottom"
+                self.note(
+                    f"it is read {how}, since the column {shown(columns.stamp.header)} does not step like periods"
+                )
+                return []
             leads = self._numbers_lead if numbered else self._order_leads
             if timelines and (by_time or not any(map(leads, timelines))):
                 return self._checked_for_dates(timelines, columns.stamp)
@@ -86,7 +101,7 @@ class Timing:
             rows = np.flatnonzero(numbers != MISSING)
             begins = (numbers[rows] - (not (numbers == 0).any())) * length
             return [Timeline(rows, begins, begins + length, np.zeros_like(rows), rows, dated=False)]
-        if replace(options, filters=()) != SeriesOptions() and len(self.table):
+        if replace(options, filters=(), stamped_by=None) != SeriesOptions() and len(self.table):
             message = f"{self.table.name} has no timestamps, so nothing tells the times of its rows"
             raise error(self.asked_at, message, "add a column of timestamps, or remove the words about time")
         return []
@@ -108,6 +123,40 @@ class Timing:
         if numbers is None or counts_hours(numbers) or self.columns.count or self._asks_for_times or not self.timelines:
             return False
         return all(map(self._agrees_with_numbers, self.timelines))
+
+    @property
+    def advice_on_numbers(self) -> str:
+        """How to have rows paired with periods whatever their times, where that may well be meant."""
+        if (numbers := self.columns.numbers) and not self._asks_for_times:
+            return f'; if {shown(numbers.header)} just numbers the periods, write: stamped by "{numbers.header}"'
+        if (stamp := self.columns.stamp) and not says_time(stamp) and not self._asks_for_times:
+            return f"; if {shown(stamp.header)} is not the time of the rows, remove it"
+        return ""
+
+    def _is_unrelated(self, timeline: Timeline) -> bool:
+        """Whether dates or times under some other header are just data, like the day on which a unit was built."""
+        columns = self.columns
+        if columns.stamp is None or says_time(columns.stamp) or columns.count or len(self.labels) > 1:
+            return False
+        if replace(self.options, filters=()) != SeriesOptions() or self.periods.start or len(self.table) < 2:
+            return False
+        if (columns.numbers and not self._has_distinct_numbers()) or self._agrees_with_coarse_times(timeline):
+            return False
+        steps = np.diff(timeline.begins)
+        gaps: Ints = np.diff(np.unique(timeline.begins))
+        lengths = timeline.ends - timeline.begins
+        if commonest(lengths) == self.periods.length or (0 in steps[:1] and self._filter_advice(0, 1)):
+            return False
+        has_each_period = len(self.table) == self.periods.count
+        # Times that stand still, or lie far apart, label the periods if there is a row for each.
+        is_label = len(gaps) < len(steps) or (len(gaps) > 0 and gaps.min() > _LONGEST_STEP)
+        is_monthly = self.periods.length >= 28 * DAY and commonest(lengths) >= 28 * DAY and (steps > 0).all()
+        if (has_each_period and is_label) or is_monthly:
+            return True
+        # Times of rows are evenly spaced, or at least in order and close together.
+        is_steady = len(gaps) > 0 and 2 * (gaps == commonest(gaps)).sum() > len(gaps)
+        in_order = max((steps >= 0).mean(), (steps <= 0).mean()) > 0.8 if len(steps) else True
+        return not is_steady and not (in_order and (not len(gaps) or np.median(gaps) <= 31 * DAY))
 
     def _has_distinct_numbers(self) -> bool:
         pairs = (self.positions * len(self.labels) + self.owners)[self.positions >= 0]
@@ -140,7 +189,7 @@ class Timing:
         if counts_hours(column):
             return HOUR if self._hours_are_times(column, self._asks_for_times) else None
         words, highest = words_of(column), int(self.positions.max(initial=-1)) + 1
-        return DAY // highest if words & _MARKET_WORDS and highest in (48, 96, 288) else None
+        return DAY // highest if words & MARKET_WORDS and highest in (48, 96, 288) else None
 
     def _order_leads(self, timeline: Timeline) -> bool:
         return self.columns.numbers is None and len(self.labels) == 1 and self._agrees_with_coarse_times(timeline)
@@ -160,13 +209,16 @@ class Timing:
         """`hour` is also a loose name for a period of any length."""
         numbers = counts_of(column)
         highest = int(numbers.max(initial=-1))
-        if highest < 0:
+        if highest < 0 or self.options.stamped_by:
             return False
         if self.options.averaged or self.options.held or ((numbers == 0).any() and column.key in PERIOD_KEYS):
             return True
         if highest > LONGEST_DAY:
             return False
-        if self.periods.length != HOUR and highest == self.periods.count and not by_time:
+        count, length = self.periods.count, self.periods.length
+        # A whole day of hours, or just as many as the horizon lasts, is no coincidence.
+        are_hours = (highest >= LONGEST_DAY - 2 or highest * HOUR == count * length) and (count > 1 or length > HOUR)
+        if length != HOUR and (highest == count or (highest > count and not are_hours)) and not by_time:
             self.note(f"each row of {shown(column.header)} is taken for one period of {duration(self.periods.length)}")
             return False
         return by_time or self.periods.length != HOUR
@@ -175,6 +227,14 @@ class Timing:
         first = int(timelines[0].rows[0])
         if self.columns.count:
             self._note_assumed_count(self.columns.count, timelines[0])
+        dates = {stamp.date for stamp, _ in stamps.intervals(column.cells)}
+        if (
+            len(dates) == 1
+            and (short := stamps.SHORT_DATE.match(min(dates)))
+            and short[1] != "."
+            and timelines[0].dated
+        ):
+            self.note(f"the date {shown(short[0])} is taken to end with its year")
         if not timelines[0].dated and stamps.interval(column.cells[first])[0].date:
             if self.periods.start or self.options.starting or column.key in PERIOD_KEYS:
                 raise ModelError(self.illegible(first))
@@ -227,12 +287,25 @@ class Timing:
         faults = []
         for at in np.flatnonzero((np.diff(times) == 0) & (np.diff(self.owners[rows]) == 0))[:MOST_FAULTS].tolist():
             first, row = int(rows[at]), int(rows[at + 1])
+            self._refuse_days_of_no_year(first, row)
             whose, earlier = self.labels[self.owners[row]], self.table.row_number(first)
             message = f"period {self.label(row)}{whose} appears twice, first in row {earlier}"
             remedy = self._filter_advice(first, row) or f"keep one row for each period{advice}"
             faults.append(self.table.fault(row, self.clock, message, remedy))
         if faults:
             raise ModelError(*faults)
+
+    def _refuse_days_of_no_year(self, first: int, second: int) -> None:
+        for year, *keys in CALENDARS:
+            month, day = map(self.table.column, keys)
+            if (
+                month
+                and day
+                and not self.table.column(year)
+                and any(own.cells[first] != own.cells[second] for own in (month, day))
+            ):
+                message = f"{shown(month.header)} and {shown(day.header)} give no date without a year"
+                raise error(self.table.span(None, day), message, f"add a column '{year}'")
 
     def _filter_advice(self, first: int, second: int) -> str:
         times = {column.position for column in self.columns.every}

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 from fsucdsl.base.errors import listing
 from fsucdsl.reading.grid import Grid, shown
@@ -12,6 +13,7 @@ _COMMENT_HEADER = re.compile(
     r"|anmerkung(?:en)?|commentaires?|remarques?|comentarios?|notas?|observaciones|uwagi|备注|備考|비고)(?:_?\d+)?"
 )
 _SPREADSHEET_ERROR = re.compile(r"#(?:N/A|[A-Z/0]+[!?]|#+)")
+_QUOTED_NAME = re.compile(r'^"(#[^"]*)"$')
 _VALUE = re.compile(r"(?i)[-+\u2212$€£ .,]*\d.{0,20}|true|false|yes|no|[-+]?inf")
 
 
@@ -34,6 +36,11 @@ def without_comment_rows(grid: Grid, header_row: int) -> tuple[Grid, list[str]]:
     """The grid, and notes on the rows that may be data as well as comments."""
     body = range(header_row + 1, len(grid.rows))
     marked = [at for at in body if _is_marked(grid, at)]
+    # In a first column of comments, a '#' is part of the comment.
+    if marked and (first := grid.rows[header_row][0])[:1] != "#" and is_comment_header(first):
+        marked = [at for at in marked if not any(grid.rows[at][1:])]
+    if grid.typed and any(_QUOTED_NAME.fullmatch(row[0]) for row in grid.rows):
+        grid = replace(grid, rows=[(_QUOTED_NAME.sub(r"\1", row[0]), *row[1:]) for row in grid.rows])
     if not marked:
         return grid, []
     width = sum(map(bool, grid.rows[header_row]))

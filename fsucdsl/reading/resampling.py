@@ -7,7 +7,7 @@ from fsucdsl.base.errors import Faults, ModelError, error
 from fsucdsl.reading.grid import MOST_FAULTS
 from fsucdsl.reading.periods import Selection, Timing
 from fsucdsl.reading.timeline import Timeline
-from fsucdsl.reading.zones import HOUR, duration
+from fsucdsl.reading.zones import HOUR, duration, utc_offsets
 
 _ZONE_ADVICE = '; if the clocks change there, name the zone after the file, as in: zone "Europe/Berlin"'
 
@@ -21,7 +21,7 @@ def by_time(timing: Timing, timeline: Timeline, start: int) -> Selection:
     gaps = _gaps(timing, timing.owners[rows], begins, ends)
     _refuse_illegible(timing, timeline, rows, complete=not gaps)
     _refuse_skipped(timing, timeline, start)
-    timing.refuse_repeats(rows, begins, _ZONE_ADVICE * (timeline.dated and not timeline.zoned))
+    timing.refuse_repeats(rows, begins, _advice_on_repeats(timeline, start + begins))
     _refuse_other_spacing(timing, rows, begins, ends)
     if gaps:
         raise _uncovered(timing, timeline, start, gaps)
@@ -34,6 +34,16 @@ def by_time(timing: Timing, timeline: Timeline, start: int) -> Selection:
     period = firsts[source] + further
     shares = np.minimum(ends[source], (period + 1) * length) - np.maximum(begins[source], period * length)
     return Selection(rows[source], timing.owners[rows[source]] * count + period, shares / length, hourly)
+
+
+def _advice_on_repeats(timeline: Timeline, begins: Ints) -> str:
+    if (
+        timeline.zone
+        and len(begins)
+        and np.ptp(utc_offsets(np.array([begins.min() - HOUR, begins.max() + HOUR]), timeline.zone))
+    ):
+        return "; but if this is the hour that comes twice, put that day's rows in order, or give them UTC offsets"
+    return _ZONE_ADVICE * (timeline.dated and not timeline.zoned)
 
 
 def _gaps(timing: Timing, owners: Ints, begins: Ints, ends: Ints) -> list[tuple[int, int, int]]:
@@ -86,7 +96,7 @@ def _refuse_other_spacing(timing: Timing, rows: Ints, begins: Ints, ends: Ints) 
                 message = f"{timing.label(int(rows[at + 1]))} is {span} after {timing.label(row)}"
                 row = int(rows[at + 1])
             message += f", but a period lasts {duration(length)}"
-            raise ModelError(timing.table.fault(row, timing.clock, message, remedy))
+            raise ModelError(timing.table.fault(row, timing.clock, message, remedy + timing.advice_on_numbers))
     for row in rows[astride & (not options.averaged)][:1].tolist():
         remedy = "start the horizon on one of the file's times with 'from', or write 'averaged' after the file's name"
         message = f"{timing.label(row)} begins or ends in the middle of a period"

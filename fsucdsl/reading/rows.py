@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from fsucdsl.base.errors import Diagnostic, error
 from fsucdsl.reading.grid import MOST_FAULTS, Grid, shown
-from fsucdsl.reading.headers import fold
+from fsucdsl.reading.headers import fold, is_number_like
 
 _TOTALS = ("total", "totals", "sum", "grand_total")
 
@@ -50,6 +50,32 @@ def ragged_rows(grid: Grid, header_row: int, headers: list[str]) -> dict[int, Di
         if len(faults) == MOST_FAULTS:
             break
     return faults
+
+
+def swallowed_rows(grid: Grid, header_row: int) -> list[str]:
+    """A stray quote, such as a ditto mark, takes the lines up to the next one into its cell. Notes or refuses it."""
+    notes = []
+    lines = grid.source.lines
+    for at in () if grid.typed else range(header_row + 1, len(grid.rows)):
+        first = grid.lines[at] - 1
+        if not lines[first].count('"') % 2:
+            continue
+        stop = grid.lines[at + 1] - 1 if at + 1 < len(grid.rows) else len(lines)
+        own, *below = (_pattern(line, grid.separator) for line in lines[first:stop] if line.strip())
+        width = len(grid.rows[header_row])
+        if not any(len(other) >= width and any(other) for other in below):
+            continue
+        doubt = f"a quote in row {grid.row_numbers[at]} takes lines that look like rows into one cell"
+        if all(other == own for other in below):
+            remedy = 'remove the quote, or put the cell in quotes and write the one inside it twice ("")'
+            raise error(grid.span(at, len(own) - 1), doubt, remedy)
+        notes.append(doubt)
+    return notes[:1]
+
+
+def _pattern(line: str, separator: str) -> list[bool]:
+    """Which of a line's cells would be numbers, if quotes meant nothing."""
+    return [is_number_like(cell.strip()) for cell in line.split(separator)]
 
 
 def refuse_total_row(grid: Grid, header_row: int, name_position: int) -> None:

@@ -1,5 +1,6 @@
 """Series: one value a period, shared by all instances or given for each in wide or long form."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -9,7 +10,7 @@ import numpy as np
 
 from fsucdsl.base.arrays import Flags, Floats, Ints, sum_by
 from fsucdsl.base.errors import Faults, ModelError, Span, did_you_mean, error, listing
-from fsucdsl.base.units import Unit
+from fsucdsl.base.units import MEGAWATT, MONEY, SECOND, Unit
 from fsucdsl.reading import remarks
 from fsucdsl.reading.alignment import calendar_of, select
 from fsucdsl.reading.grid import MOST_FAULTS, shown
@@ -17,8 +18,12 @@ from fsucdsl.reading.headers import fold, plain_number
 from fsucdsl.reading.options import Filter, Periods, SeriesOptions
 from fsucdsl.reading.periods import Selection, Timing
 from fsucdsl.reading.tables import Column, Table
-from fsucdsl.reading.time_columns import TimeColumns, find_time_columns
+from fsucdsl.reading.time_columns import LONGEST_DAY, TimeColumns, find_time_columns, stamped_by
 from fsucdsl.reading.zones import Moment
+
+# What adds up over time, so that the mean of several rows is not what a period has.
+_AMOUNTS = (MEGAWATT.dimension * SECOND.dimension, *MONEY)
+_HOUR_HEADER = re.compile(r"(?i)(?:h|he|hr|hour)?[ _]?[0-9]{1,2}(?::[0-9]{2}){0,2}(?: ?- ?[0-9:]+)?")
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +39,10 @@ class Series:
         selection = select(timing, start)
         timing.table.refuse_ragged(selection.rows.tolist())
         size = len(timing.labels) * timing.periods.count
+        if unit.dimension in _AMOUNTS and (
+            len(selection.rows) > size or len(set(selection.rows)) < len(selection.rows)
+        ):
+            timing.note(f"values in {unit} are averaged or held like levels, and not summed or shared out like amounts")
         series, faults = [], Faults()
         for column in self.columns:
             if len(faults.found) < MOST_FAULTS:
@@ -79,13 +88,18 @@ def series_in(
         taken = {fold(name) for name in instances or ()} - {"period"}
         known = {own.key for own in (names, values, *chosen) if own} | taken
         clock = find_time_columns(table, known)
+        if options.stamped_by is not None:
+            clock = _chosen_clock(table, options.stamped_by, clock, asked_at)
         timed = {own.position for own in clock.every}
+        timed |= {own.position for own in table.unit_columns if own.key not in known}
         others = [own for own in table.columns if own.position not in timed and (own not in chosen or own is names)]
         # Beside a column that is asked for by name, others are no surprise.
         comments = [own for own in others if not values and own.key not in known and _is_comment(own, instances or ())]
         others = [own for own in others if own not in comments]
         if values is None and (names or [other.key for other in others] == ["value"]):
             values = table.column("value")
+        if values is None:
+            _refuse_hours_across(table, others, known)
         if values is None and (names or instances is None):
             raise _no_column(table, wanted, asked_at)
         owners, labels = np.zeros(len(table), dtype=np.int64), [""]
@@ -106,6 +120,24 @@ def series_in(
     if comments:
         timing.note(remarks.ignored([own.header for own in comments]))
     return Series(timing, columns)
+
+
+def _chosen_clock(table: Table, header: str, found: TimeColumns, asked_at: Span) -> TimeColumns:
+    if (column := table.column(header)) is None:
+        raise _no_column(table, header, asked_at, "stamped by")
+    if (clock := stamped_by(table, column, found)) is None:
+        message = f"column {shown(column.header)} holds neither timestamps nor period numbers"
+        raise error(table.span(None, column), message, "name another after 'stamped by'")
+    return clock
+
+
+def _refuse_hours_across(table: Table, others: Sequence[Column], known: set[str]) -> None:
+    hours = [column for column in others if _HOUR_HEADER.fullmatch(column.name)]
+    if len(hours) >= LONGEST_DAY - 2 and not any(column.key in known for column in hours):
+        remedy = (
+            "give each time a row of its own, under columns such as date, hour and value (a spreadsheet's 'unpivot')"
+        )
+        raise error(table.span(None, hours[0]), "this table has the times of day across its columns", remedy)
 
 
 def filled_rows(table: Table, columns: Sequence[Column]) -> Flags:
@@ -179,9 +211,9 @@ def _refuse_rivals(
         raise error(table.span(None, values), message, "keep one of the two, or move the other to a file of its own")
 
 
-def _no_column(table: Table, column: str, asked_at: Span) -> ModelError:
+def _no_column(table: Table, column: str, asked_at: Span, word: str = "column") -> ModelError:
     names = [candidate.name for candidate in table.columns]
-    choose = '; choose one with: column "..."' * (len(names) > 2)
+    choose = f'; choose one with: {word} "..."' * (len(names) > 2)
     remedy = did_you_mean(column, names, f"its columns are {listing(names)}{choose}")
     return error(asked_at, f"{table.name} has no column '{column}'", remedy)
 
@@ -213,7 +245,7 @@ def _instance_columns(
     for column in columns:
         if (owner := roster.find(column.header)) is not None:
             # The brackets of "Farm (N)" belong to the name if an instance is called that.
-            found[owner] = replace(column, name=column.header, unit=None, inner=None)
+            found[owner] = replace(column, name=column.header, unit=None, inner=None, header="")
         elif (owner := roster.find(column.name)) is not None:
             found[owner] = column
         elif column.inner and (owner := roster.find(column.inner[0])) is not None and owner not in found:

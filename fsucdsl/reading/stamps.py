@@ -6,6 +6,7 @@ from contextlib import suppress
 from datetime import date, tzinfo
 from functools import lru_cache
 from itertools import pairwise
+from math import inf
 from typing import NamedTuple
 
 import numpy as np
@@ -15,11 +16,13 @@ from fsucdsl.reading import zones
 from fsucdsl.reading.zones import DAY, HOUR, MINUTE, SECOND, Moment
 
 ORDERS = ("ymd", "dmy", "mdy")
+SHORT_DATE = re.compile(r"^[0-9]{2}([-/.])[0-9]{1,2}\1[0-9]{2}(?![0-9])")
 
 _CLOCK = re.compile(
     r"(?:^|(?<=[T _]))(?P<hour>[0-9]{1,3})[:h](?P<minute>[0-5][0-9])(?::(?P<second>[0-5][0-9](?:[.,][0-9]{1,9})?))?"
     r" ?(?P<half>[AP](?=\.?M\b))?(?(half)\.?M\.?) ?"
-    r"\(?(?P<zone>(?:UTC|GMT)? ?[-+][0-9]{1,2}:?(?:[0-9]{2})?|[A-Z]{1,4}|\*)?\)?$",
+    r"\(?(?P<zone>(?:UTC|GMT)? ?[-+][0-9]{1,2}:?(?:[0-9]{2})?|[A-Z]{1,4}|\*"
+    r"|[A-Z]+(?:/[A-Z_-]+)+|(?:[A-Z]+ )+Time)?\)?$",
     re.IGNORECASE,
 )
 _WHOLE_HOUR = re.compile(
@@ -48,7 +51,7 @@ _RESPELLINGS = tuple(
         (r"(?:上午|午前|오전) *([0-9:]+)$", r"\1 AM"),
         (r"(?:下午|午後|오후) *([0-9:]+)$", r"\1 PM"),
         # A zone's name says no more than the offset before it.
-        (r"([-+][0-9]{2}:?[0-9]{2})(?:\[[\w/+-]+\]| [A-Z]{3,4})$", r"\1"),
+        (r"([-+][0-9]{2}:?[0-9]{2})(?:\[[\w/+-]+\]| [A-Z]{3,4}| \([A-Za-z ]+\))$", r"\1"),
     )
 )
 _BETWEEN = re.compile(r" (?:-|to|bis) | ?[\u2013\u2014~] ?|(?<=:[0-9]{2})/|(?<=Z)/")
@@ -60,7 +63,7 @@ _LOOKS_LIKE_TIME = re.compile(
 _CLOCK_WITH_POINT = re.compile(r"(?:[01]?[0-9]|2[0-4])\.[0-5][05]")
 _HAS_SECONDS = re.compile(r"[0-9]:[0-5][0-9]:[0-5][0-9]")
 _TOKEN = re.compile(r"[0-9]+|[^\W\d_]+")
-_FILLERS = {"年", "月", "日", "년", "월", "일", "st", "nd", "rd", "th", "de", "of", "t"}
+_FILLERS = {"年", "月", "日", "년", "월", "일", "st", "nd", "rd", "th", "de", "of", "t", "at", "um", "à"}
 # How the months begin in English, German, French, Spanish, Italian, Portuguese and Dutch.
 _MONTHS = (
     *("jan|jän|ene|gen", "feb|fév|fev", "mar|mär|mrz|maa|mrt", "apr|avr|abr", "may|mai|mag|mei", "jun|juin|giu"),
@@ -73,12 +76,12 @@ _LONGEST_STAMP = 100
 
 
 class Stamp(NamedTuple):
-    """`clock` counts from the date's midnight. `labelled` says that the zone is a word, like CEST."""
+    """`clock` counts from the date's midnight. `zone` is there if it is written as a name, like CEST."""
 
     date: str
     clock: int | None = None
     offset: int | None = None
-    labelled: bool = False
+    zone: str = ""
 
 
 Interval = tuple[Stamp, Stamp | None]
@@ -151,8 +154,8 @@ def _stamp(text: str) -> Stamp:
     seconds = float((found["second"] or "0").replace(",", "."))
     zone = found["zone"] or ""
     clock = hour * HOUR + int(found["minute"]) * MINUTE + round(seconds * SECOND)
-    labelled = zone.isalpha() and zone.upper() not in ("Z", "UTC")
-    return Stamp(text[: found.start()].rstrip("T _,"), clock, zones.offset_of(zone) if zone else None, labelled)
+    is_name = zone[:1].isalpha() and zone.upper() not in ("Z", "UTC", "UHR", "H", "HRS") and not zone[-1].isdigit()
+    return Stamp(text[: found.start()].rstrip("T _,"), clock, zones.offset_of(zone) if zone else None, zone * is_name)
 
 
 @lru_cache(maxsize=4096)
@@ -201,6 +204,27 @@ def _from_serial(cell: str) -> str:
     days = float(cell.replace(",", ".")) - (zones.EPOCH.date() - date(1899, 12, 30)).days
     precision = MINUTE if len(cell) < len("45292.0416667") else SECOND
     return str(Moment(round(days * DAY / precision) * precision))
+
+
+def first_of_month(cell: str) -> str | None:
+    """The date on which a month like 2030-01, 01/2030 or Jan-30 begins."""
+    tokens = [token for token in _TOKEN.findall(cell) if token not in _FILLERS and token != "M"]
+    if len(tokens) != 2 or not (tokens[0].isalpha() or 4 in map(len, tokens)):
+        return None
+    month, year = reversed(tokens) if re.fullmatch("[0-9]{4}", tokens[0]) else tokens
+    day = day_number(f"1 {month} {year}", "dmy")
+    return None if day is None else str(Moment(day * DAY))[:10]
+
+
+def has_year_first(cells: Sequence[str]) -> bool:
+    """Whether dates like 30/01/31 lie closer together with the year first than with the year last."""
+    dates = {found[0] for cell in set(cells) if (found := SHORT_DATE.match(cell))}
+    readings = [[day_number("20" * (order == "ymd") + date, order) for date in dates] for order in ORDERS]
+    spans = [
+        max(known) - min(known) if len(known := list(filter(None, days))) == len(dates) > 1 else inf
+        for days in readings
+    ]
+    return spans[0] < min(spans[1:])
 
 
 def read_moment(text: str, span: Span, zone: tzinfo | None = None) -> Moment:

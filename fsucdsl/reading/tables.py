@@ -11,7 +11,7 @@ import numpy as np
 from fsucdsl.base import limits
 from fsucdsl.base.arrays import Floats, Ints
 from fsucdsl.base.errors import Diagnostic, Faults, ModelError, Source, Span, error
-from fsucdsl.base.units import Unit
+from fsucdsl.base.units import MEGAWATT, SECOND, Unit
 from fsucdsl.reading import delimited, numerals, remarks, sheets
 from fsucdsl.reading.grid import MOST_FAULTS, Grid, grid_of, shown
 from fsucdsl.reading.headers import (
@@ -25,10 +25,11 @@ from fsucdsl.reading.headers import (
     read_unit,
     split_header,
 )
-from fsucdsl.reading.inner_units import inner_unit, unit_within
-from fsucdsl.reading.rows import ragged_rows, refuse_total_row, without_row_numbers
+from fsucdsl.reading.inner_units import inner_unit
+from fsucdsl.reading.rows import ragged_rows, refuse_total_row, swallowed_rows, without_row_numbers
 from fsucdsl.reading.stamps import are_clocks_with_points, looks_like_time
 from fsucdsl.reading.text import as_source, decoded, read_bytes
+from fsucdsl.reading.unit_hints import UnitHints, holds_units
 
 __all__ = ["Column", "Table", "fold", "read_table", "table_from_data"]
 
@@ -60,9 +61,13 @@ class Table:
     columns: tuple[Column, ...]
     grid: Grid = field(repr=False)
     header_row: int = field(default=0, repr=False)
-    notes: tuple[str, ...] = ()
+    # Reading a column may add to them. A part of a table shares them with the whole.
+    notes: list[str] = field(default_factory=list)
     # The rows that do not fit the header. A series may have them where they are not in use.
     ragged: Mapping[int, Diagnostic] = field(default_factory=dict, repr=False)
+    titles: Sequence[Sequence[str]] = field(default=(), repr=False)
+    # The decimal mark that the model states, or "". It is None where there is no way to state one.
+    decimal: str | None = None
 
     def __len__(self) -> int:
         return len(self.grid.rows) - self.header_row - 1
@@ -74,6 +79,10 @@ class Table:
 
     def note(self, text: str) -> str:
         return f"{self.title}: {text}."
+
+    def add_note(self, text: str) -> None:
+        if (note := self.note(text)) not in self.notes:
+            self.notes.append(note)
 
     def column(self, name: str) -> Column | None:
         """The column of that name, or else the only one whose header is that with its unit or without."""
@@ -110,7 +119,7 @@ class Table:
 
     def numbers(self, column: Column, unit: Unit, rows: Ints | None = None) -> Floats:
         """The column in base units, with NaN for a blank. `unit` holds where neither header nor cell has one."""
-        stated = self._header_unit(column, unit)
+        stated = self.header_unit(column, unit)
         chosen: Sequence[int] = range(len(column.cells)) if rows is None else rows.tolist()
         cells = column.cells if rows is None else [column.cells[row] for row in chosen]
         plain = numerals.plain_numbers(cells, self._convention)
@@ -122,7 +131,7 @@ class Table:
                 if cell not in known:
                     known[cell] = self._number(cell, stated)
             except numerals.NotANumber as refusal:
-                faults.append(self.fault(row, column, f"{shown(cell)} {refusal.message}", refusal.remedy))
+                faults.append(self._unread(row, column, refusal))
                 if len(faults) == MOST_FAULTS:
                     break
         if faults:
@@ -134,16 +143,20 @@ class Table:
 
         `hourly` says that each row covers an hour, so that a header may give its energy in place of its power.
         """
-        if column.inner and not column.unit:
-            stated = unit_within(column.header, column.inner[1], unit, hourly, self.span(None, column))
-            column = replace(column, unit=stated)
+        column = UnitHints(self, column, unit, hourly).with_inner_unit()
         typed = self.grid.typed and self.grid.doubtful_texts.isdisjoint(column.cells)
-        if numerals.may_be_grouped(column.cells, typed) and not self._has_plain_decimals:
+        if not self.decimal and numerals.may_be_grouped(column.cells, typed) and not self._has_plain_decimals:
             for row in range(len(self)) if rows is None else rows.tolist():
                 if numerals.is_doubtful(cell := column.cells[row]):
                     doubt = numerals.ambiguous(re.sub(r"[^0-9.,]", "", cell))
-                    raise ModelError(self.fault(row, column, f"{shown(cell)} {doubt.message}", doubt.remedy))
-        return self.numbers(column, unit, rows)
+                    raise ModelError(self._unread(row, column, doubt))
+        return self.numbers(column, unit, rows) * UnitHints(self, column, unit, hourly).factors(rows)
+
+    def _unread(self, row: int, column: Column, refusal: numerals.NotANumber) -> Diagnostic:
+        remedy = refusal.remedy
+        if isinstance(refusal, numerals.Ambiguous) and self.decimal == "":
+            remedy += '; or state the decimal mark after the file\'s name: decimal "." or decimal ","'
+        return self.fault(row, column, f"{shown(column.cells[row])} {refusal.message}", remedy)
 
     def flags(self, column: Column) -> Floats:
         """The column as 1 and 0, with NaN for a blank."""
@@ -154,6 +167,10 @@ class Table:
                 *(self.fault(row, column, f"{shown(column.cells[row])} is not true or false", remedy) for row in wrong)
             )
         return np.array([_FLAGS[word] for word in words], dtype=np.float64)
+
+    @cached_property
+    def unit_columns(self) -> list[Column]:
+        return list(filter(holds_units, self.columns))
 
     @cached_property
     def _by_key(self) -> dict[str, Column]:
@@ -168,13 +185,19 @@ class Table:
     @cached_property
     def _convention(self) -> numerals.Convention:
         doubtful = any(not self.grid.doubtful_texts.isdisjoint(cells) for cells in self._numeric)
+        # In a workbook, the point of a stored number is a decimal point whatever its text cells use.
+        if self.decimal == "," and self.grid.typed:
+            has_points = any("." in text for text in self.grid.doubtful_texts)
+            return numerals.Convention("" if doubtful and has_points else ".", ",")
+        if self.decimal:
+            return numerals.Convention(self.decimal, self.decimal)
         return numerals.convention(self._numeric, self.grid.separator, self.grid.typed, doubtful)
 
     @cached_property
     def _has_plain_decimals(self) -> bool:
         return numerals.proves_a_mark(self._numeric)
 
-    def _header_unit(self, column: Column, unit: Unit) -> Unit:
+    def header_unit(self, column: Column, unit: Unit) -> Unit:
         if column.unit is None:
             return unit
         remedy = f"write the header as '{column.name} [{unit}]', or with another unit of that kind"
@@ -188,6 +211,10 @@ class Table:
             named = [money for money in CURRENCY_SIGNS.values() if money in f"{stated} {unit}"]
             if len(named) > 1:
                 remedy = f"this mixes {' and '.join(named)}: use one currency in all files, tables and settings"
+            if unit.dimension == MEGAWATT.dimension == stated.dimension / SECOND.dimension:
+                remedy = (
+                    f"divide each row's energy by its length in hours, and give the power as '{column.name} [{unit}]'"
+                )
             message = f"column '{column.name}' is in {column.unit}, which cannot be converted to {unit}"
             raise error(self.span(None, column), message, remedy)
         return stated
@@ -234,11 +261,12 @@ def read_table(path: Path, asked_at: Span, sheet: str | None = None, encoding: s
     grid = without_row_numbers(grid)
     skipped = remarks.long_preamble(grid.rows)
     header_row = skipped + find_header(grid.rows[skipped:]) if grid.rows else 0
+    notes += swallowed_rows(grid, header_row)
     grid, on_comments = remarks.without_comment_rows(grid, header_row)
     table = _table(grid, header_row, whole)
     if whole and table.column("name") is None:
         refuse_total_row(grid, header_row, 0)
-    return replace(table, notes=tuple(map(table.note, [*notes, *on_comments])))
+    return replace(table, notes=list(map(table.note, [*notes, *on_comments])))
 
 
 def _read_text(content: bytes, name: str, sheet: str | None, encoding: str, asked_at: Span) -> tuple[Grid, list[str]]:
@@ -293,7 +321,8 @@ def _table(grid: Grid, header_row: int, whole: bool = True) -> Table:
     faults.raise_any()
     if "name" in columns and not ragged:
         refuse_total_row(grid, header_row, columns["name"].position)
-    return Table(grid.source.name, tuple(columns.values()), grid, header_row, ragged=ragged)
+    titles = grid.rows[:header_row]
+    return Table(grid.source.name, tuple(columns.values()), grid, header_row, ragged=ragged, titles=titles)
 
 
 def _headers(row: Sequence[str], body: Sequence[Sequence[str]]) -> list[str]:

@@ -10,7 +10,8 @@ from pathlib import Path
 
 from fsucdsl.base import limits
 from fsucdsl.base.errors import ModelError, Source, Span, did_you_mean, error
-from fsucdsl.reading.code_pages import code_page, first_garbled, likeliest_page
+from fsucdsl.reading.code_pages import code_page, first_garbled, likely_pages
+from fsucdsl.reading.grid import shown
 
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -41,25 +42,25 @@ def read_source(path: Path, asked_at: Span) -> Source:
 
 
 def read_bytes(path: Path, asked_at: Span, most: int) -> bytes:
-    shown = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(path)[:300])
+    name = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(path)[:300])
     try:
         # Look before opening: opening a pipe would wait for ever.
         status = path.stat()
         if stat.S_ISDIR(status.st_mode):
-            raise error(asked_at, f"'{shown}' is a directory", "name a file in it")
+            raise error(asked_at, f"'{name}' is a directory", "name a file in it")
         if not stat.S_ISREG(status.st_mode):
-            raise error(asked_at, f"'{shown}' is not a regular file", "save its content to a file and name that")
+            raise error(asked_at, f"'{name}' is not a regular file", "save its content to a file and name that")
         with path.open("rb") as file:
             content = file.read(status.st_size + 1) if status.st_size <= most else None
     except (FileNotFoundError, NotADirectoryError):
-        raise error(asked_at, f"no such file: '{shown}'", _nearest_file(path)) from None
+        raise error(asked_at, f"no such file: '{name}'", _nearest_file(path)) from None
     except OSError as failure:
         remedy = "check the path and the file's permissions"
-        raise error(asked_at, f"cannot read '{shown}': {failure.strerror}", remedy) from None
+        raise error(asked_at, f"cannot read '{name}': {failure.strerror}", remedy) from None
     except ValueError:
-        raise error(asked_at, f"'{shown}' holds a character that no path can hold", "remove it") from None
+        raise error(asked_at, f"'{name}' holds a character that no path can hold", "remove it") from None
     if content is None or len(content) > most:
-        raise error(asked_at, f"'{shown}' is too large: the limit is {most / 1e6:g} MB", "split or shorten the file")
+        raise error(asked_at, f"'{name}' is too large: the limit is {most / 1e6:g} MB", "split or shorten the file")
     return content
 
 
@@ -155,7 +156,8 @@ def _from_code_page(content: bytes, name: str, is_model: bool) -> Decoded:
 def _remedy(content: bytes, is_model: bool) -> str:
     if is_model:
         return _SAVE_AS_UTF8
-    return f'{_SAVE_AS_UTF8}, or name its encoding after the file, as in: encoding "{likeliest_page(content)}"'
+    choices = ", or ".join(f'encoding "{page}" for {shown(word)}' for page, word in likely_pages(content).items())
+    return f"{_SAVE_AS_UTF8}, or name its encoding after the file, as in: " + (choices or 'encoding "gbk"')
 
 
 def _without_comments(content: bytes) -> bytes:

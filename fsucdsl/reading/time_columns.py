@@ -8,6 +8,7 @@ from weakref import WeakKeyDictionary
 
 from fsucdsl.reading import stamps
 from fsucdsl.reading.headers import PERIOD_KEYS, fold
+from fsucdsl.reading.named_zones import holds_zones
 from fsucdsl.reading.tables import Column, Table
 from fsucdsl.reading.zones import DAY, HOUR, MINUTE, SECOND, zones_in_header
 
@@ -31,11 +32,15 @@ _START_WORDS = {"start", "starting", "begin", "beginning", "hb", "from", "von", 
 # Columns with these words say when a row was made, not when it holds.
 _RECORD_WORDS = {"publish", "published", "issue", "issued", "created", "updated", "modified", "evaluated", "generated"}
 _RECORD_WORDS |= {"lastchanged", "posted", "run", "version", "comment", "note"}
+# Beside a column with one of these, the time of a forecast is when it was made.
+_TARGET_WORDS = {"target", "valid", "delivery"}
+MARKET_WORDS = {"settlement", "trading", "quarter", "isp", "ptu", "mtu", "sp"}
+_MONTH_WORDS = {"month", "monat", "mois", "mes", "mese", "maand"}
 _QUALIFIERS = {"settlement", "delivery", "trading", "trade", "operating", "oper", "opr", "market", "local", "of"}
 _GLUED = re.compile("settlement|delivery|trading|interval|period|hour|date|time|day|ending|end|beginning|start|utc")
 _ALL_GLUED = re.compile(f"(?:{_GLUED.pattern})++")
 _NEVER_TIME = ("name", "value", "sample")
-_CALENDARS = (
+CALENDARS = (
     ("year", "month", "day"),
     ("year", "mo", "dy"),
     ("jahr", "monat", "tag"),
@@ -60,6 +65,11 @@ class TimeColumns:
     count: Column | None = None
     part: Column | None = None
     repeat_flag: Column | None = None
+    zone: Column | None = None
+    # Settlement periods beside whole timestamps.
+    market: Column | None = None
+    # Whether `stamp` is a date and a time of day from two columns.
+    joined: bool = False
     # Other columns of timestamps that might have been meant.
     rivals: tuple[Column, ...] = ()
 
@@ -104,7 +114,38 @@ def find_time_columns(table: Table, known: Collection[str] = ()) -> TimeColumns:
     return _among([column for column in table.columns if is_free(column, {*known, *_NEVER_TIME})])
 
 
-def _among(columns: Sequence[Column]) -> TimeColumns:
+def stamped_by(table: Table, chosen: Column, found: TimeColumns) -> TimeColumns | None:
+    """The time columns if `chosen` is to tell the time, with the date or hour that it needs; or None if it cannot."""
+    timed = {own.position: _shape(own) for own in filter(None, map(_as_stamps, table.columns))}
+    own = [column for column in table.columns if column.position in {other.position for other in found.every}]
+    if (shape := timed.get(chosen.position)) is None:
+        beside = []
+    else:
+        beside = [column for column in own if timed.get(column.position) not in (shape, "both")]
+        beside = [column for column in beside if shape != "both" or column.position not in timed]
+    # Under the first of the usual headers, nothing outranks it.
+    header = " ".join(word for word in re.split("[ _]", chosen.header) if word.lower() not in _RECORD_WORDS)
+    key = "period" if shape is None else "timestamp"
+    named = replace(chosen, key=key, header=header or key)
+    times = _among([named, *(column for column in beside if column is not chosen and column.key != "period")])
+    if not (times.stamp or _holds_counts(chosen)):
+        return None
+    return replace(times, every=(*found.every, chosen))
+
+
+def says_time(column: Column) -> bool:
+    """Whether a header suggests that its column tells when each row holds."""
+    vocabulary = _TIME_WORDS | _HOUR_WORDS | _PART_WORDS | _END_WORDS | _START_WORDS | _TARGET_WORDS
+    return column.key in PERIOD_KEYS or _is_named(column, vocabulary)
+
+
+def _among(every: Sequence[Column]) -> TimeColumns:
+    zones = list(filter(holds_zones, every))
+    found = _without_zones([column for column in every if column not in zones])
+    return replace(found, every=(*found.every, *zones), zone=zones[0]) if zones and found.stamp else found
+
+
+def _without_zones(columns: Sequence[Column]) -> TimeColumns:
     timed = list(filter(None, map(_as_stamps, columns)))
     timed += _from_calendar(columns)
     # Beside an hour, minutes are a part of it, and not a time of their own.
@@ -114,7 +155,7 @@ def _among(columns: Sequence[Column]) -> TimeColumns:
     counters = [column for column in columns if column.position not in taken and _holds_counts(column)]
     named = [column for column in counters if _is_named(column, _HOUR_WORDS | _PART_WORDS)]
     keyed = [column for key in PERIOD_KEYS for column in columns if column.key == key]
-    calendar = [column for column in counters if column.key in ("minute", *chain(*_CALENDARS)) and timed]
+    calendar = [column for column in counters if column.key in ("minute", *chain(*CALENDARS)) and timed]
     flag = next((column for column in columns if column.key in _REPEAT_FLAGS), None)
     found = _stamps_among(timed, named, counters)
     numbers = next((column for column in keyed[:1] if column.position not in taken), found.numbers)
@@ -122,6 +163,8 @@ def _among(columns: Sequence[Column]) -> TimeColumns:
         found = TimeColumns(stamp=clock)
         numbers = None if numbers in named else numbers
         calendar += [column for column in counters if column.key == "minute"]
+    if found.stamp is None and numbers and (months := _from_months(numbers)):
+        found, numbers = TimeColumns(stamp=months), None
     if numbers is None and found.stamp is None:
         numbers = next((column for column in keyed if column.position not in taken), next(iter(keyed), None))
         if numbers is None:
@@ -130,13 +173,15 @@ def _among(columns: Sequence[Column]) -> TimeColumns:
     used = (*timed, *keyed, *calendar, *(named if found.stamp else ()), numbers, found.count, found.part, flag)
     used += (found.stamp,)
     every = {column.position: column for column in used if column}
-    return replace(found, every=tuple(every.values()), numbers=numbers, repeat_flag=flag)
+    market = next((column for column in named if words_of(column) & MARKET_WORDS and not found.count), None)
+    return replace(found, every=tuple(every.values()), numbers=numbers, repeat_flag=flag, market=market)
 
 
 def _last_resorts(columns: Sequence[Column], named: list[Column], timed: list[Column]) -> Iterator[Column]:
     """What tells the time only if nothing else does."""
     yield from filter(None, map(_as_times_of_day, named))
     yield from filter(None, map(_from_worded_hours, columns))
+    yield from filter(None, map(_from_months, columns))
     # When a row was made is when it holds, if rows are made like clockwork.
     for column in timed:
         clocks = [stamp.clock or 0 for stamp, _ in map(stamps.interval, dict.fromkeys(_sample(column)))]
@@ -160,7 +205,7 @@ def _stamps_among(timed: list[Column], named: list[Column], counters: list[Colum
     if whole and (_varies(whole[0]) or not (clocks or named)):
         return _with_utc(whole)
     if clocks and (dates or _varies(clocks[0]) or clocks[0].key in PERIOD_KEYS):
-        return TimeColumns(stamp=_joined(dates[0], clocks[0]) if dates else clocks[0])
+        return TimeColumns(stamp=_joined(dates[0], clocks[0]) if dates else clocks[0], joined=bool(dates))
     if not dates:
         return TimeColumns()
     date = dates[0]
@@ -193,9 +238,15 @@ def _split_at_hour(column: Column) -> TimeColumns:
     return TimeColumns(stamp=replace(column, cells=dates), count=count)
 
 
-def _rank(column: Column) -> tuple[bool, int, bool, bool]:
+def _rank(column: Column) -> tuple[bool, int, bool, bool, bool]:
     key = PERIOD_KEYS.index(column.key) if column.key in PERIOD_KEYS else len(PERIOD_KEYS)
-    return not _varies(column), key, stamped_at(column) == "end", not _is_utc(column)
+    return (
+        not _varies(column),
+        key,
+        not words_of(column) & _TARGET_WORDS,
+        stamped_at(column) == "end",
+        not _is_utc(column),
+    )
 
 
 def _with_utc(whole: list[Column]) -> TimeColumns:
@@ -238,6 +289,8 @@ def _as_stamps(column: Column) -> Column | None:
     if not sample:
         return None
     if 2 * sum(map(stamps.looks_like_time, sample)) >= len(sample):
+        if stamps.SHORT_DATE.match(sample[0]) and stamps.has_year_first(column.cells):
+            column = replace(column, cells=tuple(stamps.SHORT_DATE.sub(r"20\g<0>", cell) for cell in column.cells))
         return _filled_down(column) if 2 * column.cells.count("") > len(column.cells) else column
     named = _is_named(column, _TIME_WORDS | _HOUR_WORDS)
     written = stamps.from_numbers(sample)
@@ -296,7 +349,7 @@ def _from_elapsed(column: Column) -> Column | None:
 
 def _from_calendar(columns: Sequence[Column]) -> Iterator[Column]:
     by_key = {column.key: column for column in columns}
-    for keys in (keys for keys in _CALENDARS if by_key.keys() >= set(keys)):
+    for keys in (keys for keys in CALENDARS if by_key.keys() >= set(keys)):
         dates = zip(*(by_key[key].cells for key in keys), strict=True)
         yield replace(by_key[keys[-1]], cells=tuple(map("-".join, dates)), header="day")
 
@@ -316,6 +369,18 @@ def _from_worded_hours(column: Column) -> Column | None:
     numbers = (found[1] or found[2] if (found := _WORDED_HOUR.fullmatch(cell)) else cell for cell in column.cells)
     hours = replace(column, cells=tuple(numbers), unit="h")
     return _as_times_of_day(hours) if len(_counts(hours)) > 2 and _counts_through(hours) else None
+
+
+def _from_months(column: Column) -> Column | None:
+    """Cells like `2030-01` or `Jan-30`. The second could also be a day, so the months must differ."""
+    if not _is_named(column, _MONTH_WORDS | _TIME_WORDS):
+        return None
+    firsts = list(map(stamps.first_of_month, _sample(column)))
+    if not all(firsts) or len({(first or "")[5:] for first in firsts}) < min(len(set(firsts)), 12):
+        return None
+    return (
+        replace(column, cells=tuple(stamps.first_of_month(cell) or cell for cell in column.cells)) if firsts else None
+    )
 
 
 def _shape(column: Column) -> str:

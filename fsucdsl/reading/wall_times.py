@@ -51,7 +51,7 @@ def _read(columns: TimeColumns, column: Column, owners: Ints, period: int, at: s
     parsed = stamps.intervals(column.cells)
     clocks = _snapped(_array([stamp.clock for stamp, _ in parsed]), period)
     offsets = _array([stamp.offset for stamp, _ in parsed])
-    if any(stamp.labelled for stamp, _ in parsed) and (offsets[clocks != MISSING] == MISSING).any():
+    if any(stamp.zone for stamp, _ in parsed) and (offsets[clocks != MISSING] == MISSING).any():
         offsets[:] = MISSING  # Only the hours around a change of clocks are labelled, and their order tells as much.
     lengths: Ints | None = None
     if columns.count:
@@ -102,11 +102,14 @@ def _array(values: list[int | None]) -> Ints:
 
 
 def _snapped(clocks: Ints, period: int) -> Ints:
-    """Spreadsheets store time in fractions of a day, and so write 02:59:59.999 for 03:00."""
+    """Spreadsheets store time in fractions of a day, and so write 02:59:59.999 for 03:00. Meters are a little late."""
     if period < 100 * SECOND:
         return clocks
+    steps = np.abs(np.diff(clocks[clocks != MISSING]))
+    usual = float(np.median(steps[steps > 0])) if steps.any() else period
+    slack = min(max(usual / 100, SECOND * (usual > 5 * SECOND)), 20 * SECOND)
     minutes, seconds = ((clocks + size // 2) // size * size for size in (MINUTE, SECOND))
-    return np.where(clocks == MISSING, MISSING, np.where(np.abs(clocks - minutes) <= SECOND, minutes, seconds))
+    return np.where(clocks == MISSING, MISSING, np.where(np.abs(clocks - minutes) <= slack, minutes, seconds))
 
 
 def _midnights(dates: list[str]) -> Iterator[tuple[str, Ints]]:

@@ -21,7 +21,7 @@ from fsucdsl.reading.sheets import only_sheet, sheet_called
 _SHEET_ROWS = 1_048_576
 _UNCOMPUTED = "=?"
 # In a number format: literal text, colours and conditions, and the characters that only make room.
-_NO_DIGITS = re.compile(r'"([^"]*)"|\\(.)|\[[^]]*\]|[_*].')
+_NO_DIGITS = re.compile(r'"([^"]*)"|\\(.)|\[\$([^]-]*)[^]]*\]|\[[^]]*\]|[_*].|([$€£¥])')
 _SHOWN_UNIT = re.compile(r"%|[kMG](?:Wh?|VA)")
 # A spreadsheet's day 1, on which a time of 24:00 or more falls.
 _FIRST_DAY = datetime(1900, 1, 1)
@@ -75,6 +75,7 @@ def _grid(sheet: Any, formulas: Any, whole: Span) -> Grid:
     written = iter(() if formulas is None else formulas.iter_rows())
     rows: list[list[str]] = []
     texts: set[str] = set()
+    formats: dict[tuple[int, int], str] = {}
     width = 1
     for cells in sheet.iter_rows():
         row = [_text(cell) for cell in cells]
@@ -82,12 +83,13 @@ def _grid(sheet: Any, formulas: Any, whole: Span) -> Grid:
             if cell.data_type == "f" and cells[position].value is None and cells[position].data_type != "str":
                 row[position] = _UNCOMPUTED
         rows.append(row)
+        formats |= {(len(rows), position): text for position, cell in enumerate(cells) if (text := _other_unit(cell))}
         texts.update(cell.value for cell in cells if isinstance(cell.value, str))
         width = max(width, len(row))
         if len(rows) > _SHEET_ROWS or len(rows) * width > limits.ENTRIES:
             raise _too_large(whole)
     doubtful = frozenset(filter(is_doubtful, map(str.strip, texts)))
-    return replace(grid_of(whole.source.name, rows), doubtful_texts=doubtful)
+    return replace(grid_of(whole.source.name, rows), doubtful_texts=doubtful, formats=formats)
 
 
 def _text(cell: Any) -> str:
@@ -100,18 +102,27 @@ def _text(cell: Any) -> str:
     if type(value) not in (int, float):
         return cell_text(value)
     is_percent, unit = _number_format(cell.number_format, value < 0)
+    unit = unit if _SHOWN_UNIT.fullmatch(unit) else ""
     # A cell that shows 5% stores 0.05, which a header with [%] would scale a second time.
     return f"{(Decimal(repr(value)) * 100).normalize():f} %" if is_percent else f"{cell_text(value)} {unit}".strip()
 
 
+def _other_unit(cell: Any) -> str:
+    """Other text in a format may be a unit or just a label, which only the param that reads the cell can tell."""
+    if type(cell.value) not in (int, float):
+        return ""
+    is_percent, text = _number_format(cell.number_format, cell.value < 0)
+    return "" if is_percent or _SHOWN_UNIT.fullmatch(text) else re.sub(" *(?:/| per ) *", "/", text)
+
+
 @lru_cache(maxsize=256)
 def _number_format(code: str, negative: bool) -> tuple[bool, str]:
-    """Whether a format multiplies by 100, and the unit that it otherwise shows beside the number."""
+    """Whether a format multiplies by 100, and the text that it otherwise shows beside the number."""
     # Literal text moves to a list, so that nothing in it is taken for a sign of the format.
     literals: list[str] = []
 
     def set_aside(found: re.Match[str]) -> str:
-        literals.append(found[1] or found[2] or "")
+        literals.append(next(filter(None, found.groups()), ""))
         return "\0"
 
     sections = _NO_DIGITS.sub(set_aside, code).split(";")
@@ -120,7 +131,7 @@ def _number_format(code: str, negative: bool) -> tuple[bool, str]:
     shown = "".join(literals[skipped : skipped + sections[chosen].count("\0")]).strip(" ()-")
     # A comma after the digits shows thousands, so the unit is not that of the stored number.
     scaled = re.search(r",(?![0#?])", sections[chosen])
-    return "%" in sections[chosen], shown if _SHOWN_UNIT.fullmatch(shown) and not scaled else ""
+    return "%" in sections[chosen], "" if scaled else shown
 
 
 def _too_large(whole: Span) -> ModelError:

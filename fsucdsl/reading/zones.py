@@ -17,9 +17,22 @@ DAY = 24 * HOUR
 EPOCH = datetime(1970, 1, 1)
 
 # Hours ahead of UTC. CST and IST are left out, since each names several zones.
-ABBREVIATIONS = {"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2}
+ABBREVIATIONS: dict[str, float] = {
+    "Z": 0,
+    "UTC": 0,
+    "GMT": 0,
+    "WET": 0,
+    "WEST": 1,
+    "BST": 1,
+    "CET": 1,
+    "CEST": 2,
+    "MEZ": 1,
+    "MESZ": 2,
+}
 ABBREVIATIONS |= {"EET": 2, "EEST": 3, "AEST": 10, "AEDT": 11, "AWST": 8, "NZST": 12, "NZDT": 13, "JST": 9}
-ABBREVIATIONS |= {"EST": -5, "EDT": -4, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7}
+ABBREVIATIONS |= {"EST": -5, "EDT": -4, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7, "CDT": -5}
+ABBREVIATIONS |= {"AKST": -9, "AKDT": -8, "HST": -10, "BRT": -3, "MSK": 3, "TRT": 3, "SAST": 2, "PKT": 5, "WIB": 7}
+ABBREVIATIONS |= {"SGT": 8, "HKT": 8, "MYT": 8, "PHT": 8, "KST": 9, "ACST": 9.5, "ACDT": 10.5}
 # What operators call local time with its summer hours.
 _PREVAILING = {
     "CET/CEST": "Europe/Brussels",
@@ -29,6 +42,9 @@ _PREVAILING = {
     "GMT/BST": "Europe/London",
     "EST/EDT": "America/New_York",
     "CST/CDT": "America/Chicago",
+    "MST/MDT": "America/Denver",
+    "NZST/NZDT": "Pacific/Auckland",
+    "ACST/ACDT": "Australia/Adelaide",
     "PST/PDT": "America/Los_Angeles",
     "AEST/AEDT": "Australia/Sydney",
     "EPT": "America/New_York",
@@ -69,11 +85,11 @@ def offset_of(text: str) -> int | None:
     """What `+01:00`, `UTC-5` or `CEST` stands for."""
     if found := _OFFSET.fullmatch(text):
         return int(found[1] + "1") * (int(found[2]) * HOUR + int(found[3] or 0) * MINUTE)
-    return ABBREVIATIONS[text.upper()] * HOUR if text.upper() in ABBREVIATIONS else None
+    return round(ABBREVIATIONS[text.upper()] * HOUR) if text.upper() in ABBREVIATIONS else None
 
 
 def zone_named(name: str, span: Span) -> tzinfo:
-    if zones := _zones_called(name.strip()):
+    if zones := called(name.strip()):
         return zones[0]
     from zoneinfo import available_timezones
 
@@ -86,15 +102,27 @@ def zones_in_header(header: str) -> list[tzinfo]:
     spaced = re.sub(r"(?<=[a-z])(?=UTC|GMT)", " ", header)
     words = re.findall(r"[A-Z][a-z]+/[A-Z][\w/]+|(?i:UTC|GMT) ?[-+][0-9:]+|[A-Za-z]+(?:/[A-Z]+)?", spaced)
     # On their own, these are more often words than zones.
-    named = (_zones_called(word) for word in words if word.upper() not in ("Z", "WEST") and word not in ("est", "wet"))
+    named = (called(word) for word in words if word.upper() not in ("Z", "WEST") and word not in ("est", "wet"))
     return next(filter(None, named), [])
 
 
+def going_by(name: str, zone: tzinfo, wall: int) -> list[tzinfo]:
+    """What an abbreviation like CST means in `zone` in the year of `wall`, if it is used there."""
+    for month in (1, 7):
+        time = _as_datetime(wall).replace(month=month, day=1)
+        own = zone.tzname(time) or ""
+        if name == own:
+            return [timezone(zone.utcoffset(time) or timedelta()), zone]
+        if name == own[:1] + "T":
+            return [zone]
+    return []
+
+
 def zones_with_clock_changes() -> list[tzinfo]:
-    return [zone for name in _CLOCK_RULES for zone in _zones_called(name)]
+    return [zone for name in _CLOCK_RULES for zone in called(name)]
 
 
-def _zones_called(name: str) -> list[tzinfo]:
+def called(name: str) -> list[tzinfo]:
     from zoneinfo import ZoneInfo
 
     word = name.upper()

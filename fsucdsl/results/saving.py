@@ -19,6 +19,7 @@ from fsucdsl.results.tables import CHECKS, PRICES, TABLES, VALUES
 LAST_ATTEMPT = "last_attempt"
 STAMP_FILE = "sweep.key"
 _ALWAYS_REPLACED = (RESULT_FILE, CURVES_FILE, *(table.name for table in TABLES if table is not PRICES))
+_DIGESTS = "file_digests"
 _RESULT_KEYS = {"format", "status", "secure", "method", "values"}
 _RESULT_OPENING = re.compile(rb'\{\n  "format": \d+,\n  "status": "\w+",\n  "secure": (true|false),')
 _RECOGNISERS = {
@@ -56,12 +57,14 @@ def save_result(document: Document, curves: Document | None, folder: Path, stamp
     require_folder(folder)
     _require_free(folder, [*_ALWAYS_REPLACED, *(table.name for table in tables), *[STAMP_FILE] * bool(stamp)], own)
     with replacing_files(folder, own) as new:
-        _keep_edited_schedule(folder, stored, new)
         _write(new, {table.name: table.text(document) for table in tables})
-        document = {**document, "values_digest": digest_of_file(new / VALUES.name)}
-        _write(new, {RESULT_FILE: [json_text(document)]})
         if curves and curves["events"]:
             _write(new, {CURVES_FILE: [json.dumps(curves, ensure_ascii=False, allow_nan=False, separators=(",", ":"))]})
+        digests = {file.name: digest_of_file(file) for file in sorted(new.iterdir())}
+        document = {**document, "values_digest": digests[VALUES.name]}
+        document[_DIGESTS] = {**digests, RESULT_FILE: _digest_of_result(document)}
+        _write(new, {RESULT_FILE: [json_text(document)]})
+        _keep_edited(folder, stored, own, new)
         if stamp:
             _write(new, {STAMP_FILE: [stamp(document)]})
     _remove_last_attempt(folder / LAST_ATTEMPT)
@@ -120,26 +123,39 @@ def _require_free(folder: Path, names: Iterable[str], own: Collection[str]) -> N
     faults.raise_any()
 
 
-def _keep_edited_schedule(folder: Path, stored: Document, new: Path) -> None:
-    """A schedule that was edited for `fsuc simulate` is the user's work, so it stays, under a name of its own."""
-    if not (written := stored.get("values_digest")):
-        return
-    try:
-        in_document = digest(VALUES.text(stored))
-    except (AttributeError, RecursionError):
-        in_document = None
-    table, result = folder / VALUES.name, folder / RESULT_FILE
-    edited = [result] * (in_document != written) + [table] * (table.exists() and digest_of_file(table) != written)
-    for file in edited:
-        name = f"{file.stem}.edited-{digest_of_file(file)[:8]}{file.suffix}"
-        if not (folder / name).exists():
+def _keep_edited(folder: Path, stored: Document, own: Collection[str], new: Path) -> None:
+    """A file that was edited is the user's work, so it stays, under a name of its own."""
+    for file in (folder / name for name in own if name != STAMP_FILE):
+        found = digest_of_file(file)
+        name = f"{file.stem}.edited-{found[:8]}{file.suffix}"
+        if not _is_as_written(file.name, found, stored) and not (folder / name).exists():
             shutil.copyfile(file, new / name)
+
+
+def _is_as_written(name: str, found: str, stored: Document) -> bool:
+    """`found` is the file's digest. Where nothing tells, as beside a damaged result, the file may have been edited."""
+    with suppress(LookupError, TypeError, AttributeError, ValueError, RecursionError):
+        if written := stored.get(_DIGESTS):
+            return bool(written[name] == (_digest_of_result(stored) if name == RESULT_FILE else found))
+        # An earlier release recorded the digest of the values at most, but its tables follow from its result.
+        of_values = stored.get("values_digest")
+        if name == VALUES.name and of_values:
+            return bool(found == of_values)
+        if table := next((table for table in TABLES if table.name == name), None):
+            return found == digest(table.text(stored))
+        return "values" in stored and (name == CURVES_FILE or of_values in (None, digest(VALUES.text(stored))))
+    return False
+
+
+def _digest_of_result(document: Document) -> str:
+    return digest([json_text({key: value for key, value in document.items() if key != _DIGESTS})])
 
 
 def _remove_last_attempt(folder: Path) -> None:
     stored = _stored(folder)
     if stored and not stored["secure"]:
         with suppress(OSError, ModelError):
-            with replacing_files(folder, _own_files(folder, stored)) as new:
-                _keep_edited_schedule(folder, stored, new)
+            own = _own_files(folder, stored)
+            with replacing_files(folder, own) as new:
+                _keep_edited(folder, stored, own, new)
             folder.rmdir()

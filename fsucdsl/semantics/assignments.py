@@ -107,7 +107,7 @@ class Assignments:
             columns = [column for column in table.columns if column.key != "name"]
             comments = [column for column in columns if self._is_comment(column, params)]
             if comments:
-                self.tables.notes.append(table.note(remarks.ignored([column.header for column in comments])))
+                table.add_note(remarks.ignored([column.header for column in comments]))
             for column in (column for column in columns if column not in comments):
                 if column.key not in params and column.inner and fold(column.inner[0]) in params:
                     column = replace(column, name=column.inner[0], unit=column.inner[1])

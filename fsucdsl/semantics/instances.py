@@ -1,7 +1,7 @@
 """Names every instance, whether written inline or listed in a table."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import PurePath
 
 from fsucdsl.base.errors import Faults, Span, did_you_mean, error, listing
@@ -14,6 +14,8 @@ from fsucdsl.semantics.values import Kind
 from fsucdsl.syntax import tree
 from fsucdsl.syntax.modules import path_of
 
+FILE_WORDS = ("sheet", "encoding", "decimal")
+
 
 class Tables:
     """Reads each table once. `stand_ins` replace files, by the path as the model writes it or by its last part."""
@@ -21,26 +23,31 @@ class Tables:
     def __init__(self, stand_ins: Mapping[str, object]) -> None:
         self.stand_ins = stand_ins
         self.unused = set(stand_ins)
-        # By path, sheet and encoding.
-        self.read: dict[tuple[str, str | None, str], Table] = {}
+        # By path, sheet, encoding and decimal mark.
+        self.read: dict[tuple[str, str | None, str, str], Table] = {}
         self.sheets: dict[str, str] = {}
-        self.notes: list[str] = []
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return tuple(note for table in self.read.values() for note in table.notes)
 
     def open(self, literal: tree.Text, options: tree.TableOptions | None = None, whole: bool = True) -> Table:
         """Unless it is wanted `whole`, a table may have a few rows that do not fit its header."""
         path = path_of(literal)
-        sheet, encoding = (options.text(word) if options else None for word in ("sheet", "encoding"))
+        sheet, encoding, decimal = (options.text(word) if options else None for word in FILE_WORDS)
+        if decimal and decimal.text not in (".", ","):
+            raise error(decimal.span, "a decimal mark is a point or a comma", 'write decimal "." or decimal ","')
+        mark = decimal.text if decimal else ""
         title = sheet.text if sheet else None
         codec = codec_named(encoding.text, encoding.span) if encoding else ""
-        if (table := self.read.get((str(path), title, codec))) is None:
+        if (table := self.read.get((str(path), title, codec, mark))) is None:
             key = next((key for key in (literal.text, PurePath(literal.text).name) if key in self.stand_ins), None)
             self.unused -= {key}
             if key is None:
                 table = read_table(path, literal.span, title, codec, whole=False)
             else:
                 table = table_from_data(self._stand_in(key, sheet), key)
-            self.read[str(path), title, codec] = table
-            self.notes += table.notes
+            table = self.read[str(path), title, codec, mark] = replace(table, decimal=mark)
         if whole:
             table.refuse_ragged()
         return table

@@ -80,7 +80,7 @@ def _periods(table: Table, times: TimeColumns, reader: SeriesReader, asked_at: S
         if timing.timelines and reader.periods.start:
             timing.note("its samples are not of the horizon's times, and are read from their first time on")
     selection = select(timing, start)
-    reader.tables.notes += timing.notes
+    table.notes.extend(timing.notes)
     by_key = dict(zip(selection.rows.tolist(), selection.slots.tolist(), strict=True))
     periods = {key: by_key.get(position, -1) for position, key in enumerate(firsts)}
     return np.array([periods[key] for key in keys], dtype=np.int64)

@@ -25,7 +25,9 @@ class SeriesReader:
         self.tables = tables
         self.periods = periods
         self.in_use: dict[tuple[int, str, tuple[str, ...] | None], Series] = {}
+        self.wanted: set[tuple[int, str, tuple[str, ...] | None]] = set()
         for request in in_use:
+            self.wanted.add(_identity(request))
             # A series that cannot be read is reported where it is used.
             with suppress(ModelError):
                 series = self._open(request, periods)
@@ -38,6 +40,8 @@ class SeriesReader:
     def values(self, request: Request, unit: Unit) -> Floats:
         if series := self.in_use.get(_identity(request)):
             return series.values(unit, self.calendar.start)
+        if _identity(request) in self.wanted:
+            return self._open(request, self.periods).values(unit, self.calendar.start)
         # An overridden series is checked by itself: it may well be of another day.
         alone = Periods(self.periods.count, self.periods.seconds)
         try:
@@ -63,12 +67,13 @@ def _identity(request: Request) -> tuple[int, str, tuple[str, ...] | None]:
 
 
 def _options(node: tree.Series) -> SeriesOptions:
-    zone, starting, stamped = (node.options.text(word) for word in ("zone", "starting", "stamped"))
+    zone, starting, stamped, by = (node.options.text(word) for word in ("zone", "starting", "stamped", "stamped by"))
     if stamped and stamped.text not in ("start", "end"):
         raise error(stamped.span, f"a row cannot be stamped at '{stamped.text}'", "write 'start' or 'end'")
     return SeriesOptions(
         zone=zone_named(zone.text, zone.span) if zone else None,
         stamped_at=None if stamped is None else "end" if stamped.text == "end" else "start",
+        stamped_by=by.text if by else None,
         averaged=node.options.text("averaged") is not None,
         held=node.options.text("held") is not None,
         starting=read_moment(starting.text, starting.span) if starting else None,

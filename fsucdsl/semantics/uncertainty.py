@@ -6,6 +6,7 @@ from fsucdsl.base.errors import did_you_mean, error
 from fsucdsl.semantics import typing_rules as rules
 from fsucdsl.semantics.assignments import Assignments
 from fsucdsl.semantics.expressions import Expressions, over_types
+from fsucdsl.semantics.instances import FILE_WORDS
 from fsucdsl.semantics.model import Apply, Definition, Domain, Expr, Read, Samples, Uncertain
 from fsucdsl.semantics.samples import read_samples
 from fsucdsl.semantics.scopes import Context
@@ -17,7 +18,7 @@ _DISTRIBUTIONS = {
     "moments": "moments(mean, deviation)",
     "samples": 'samples("table.csv")',
 }
-_SAMPLE_OPTIONS = ("around", "scale", "column", "sheet", "encoding")
+_SAMPLE_OPTIONS = ("around", "scale", "column", *FILE_WORDS)
 
 
 def check_uncertain(
@@ -68,7 +69,7 @@ def _sampled(
 
 def _file_options(options: dict[str, tree.Expression]) -> tree.TableOptions:
     words = []
-    for word in (word for word in ("sheet", "encoding") if word in options):
+    for word in (word for word in FILE_WORDS if word in options):
         if not isinstance(text := options[word], tree.Text):
             raise error(text.span, f"the {word} is named by a text", f'write {word} = "..."')
         words.append((word, text))

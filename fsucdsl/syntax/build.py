@@ -80,7 +80,7 @@ class TreeBuilder:
 
     def on_option(self, _: Span, *tokens: Token) -> tuple[str, tree.Text]:
         last = self.word(tokens[-1])
-        return str(tokens[0]), tree.Text(last.span, last.text)
+        return "stamped by" if tokens[1:2] == ("by",) else str(tokens[0]), tree.Text(last.span, last.text)
 
     def on_match(self, _: Span, column: Token, sign: Token, cell: Token) -> tuple[tree.Text, tree.Text]:
         if sign != "==":

@@ -46,11 +46,14 @@ _HABITS = (
     (r"^\s*(once\s+)?var\b.*§=", "a decision has bounds, not a value: write '>= 0' or 'in 0 .. 10 MW', or use 'fix'"),
     (r"^\s*let\s+\w+\s*§:", "a 'let' takes its unit from its value: write 'let x = ...'"),
     (r"^\s*(once\s+)?cost\b[^:]*§", "write 'cost name: expression'"),
-    (r'^\s*\w+\s+from\s+"[^"]*"[^{]*§\w', 'after a table of instances may come: sheet "...", encoding "..."'),
+    (
+        r'^\s*\w+\s+from\s+"[^"]*"[^{]*§\w',
+        'after a table of instances may come: sheet "...", encoding "...", decimal "."',
+    ),
     (
         r'\bfrom\s+"[^"]*"[^{};,=]*§(?![{=])',
         'after a series may come: column "...", sheet "...", encoding "...", zone "...", starting "...", '
-        'stamped at end, averaged, held, and last where "column" == "cell"',
+        'decimal ".", stamped at end, stamped by "...", averaged, held, and last where "column" == "cell"',
     ),
     (r"\b(where|if|require)\b.*§=(?!=)", "compare with =="),
     (r"\bfrom\s+§", 'put the path in quotes, like from "units.csv"'),

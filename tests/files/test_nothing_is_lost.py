@@ -166,7 +166,10 @@ def test_a_released_folder_is_replaced_whole(tmp_path, change):
         text = (folder / "costs.csv").read_text().replace(",", ";")
         (folder / "costs.csv").write_text(text, encoding="utf-8-sig", newline="\r\n")
     assert fsuc("solve", "m.fsuc", "--out", folder, "--prices", "none").exit_code == 0
-    assert sorted(os.listdir(folder)) == ["checks.csv", "costs.csv", "result.json", "values.csv"]
+    copies = {path.name for path in folder.glob("*.edited-*")}
+    assert sorted({*os.listdir(folder)} - copies) == ["checks.csv", "costs.csv", "result.json", "values.csv"]
+    # Without a whole result.json, nothing tells which files were edited.
+    assert len(copies) == {"none": 0, "result deleted": 5, "result cut short": 6, "saved by a spreadsheet": 1}[change]
     assert fsucdsl.Result.open(folder).objective == 300
 
 
@@ -179,6 +182,25 @@ def test_an_edited_schedule_outlives_a_rerun(tmp_path, name, old, new):
     assert fsuc("solve", "m.fsuc", "--out", "run").exit_code == 0
     (kept,) = (tmp_path / "run").glob("*.edited-*")
     assert (fsucdsl.simulate("m.fsuc", kept).objective, fsucdsl.simulate("m.fsuc", "run").objective) == (360, 300)
+
+
+@pytest.mark.parametrize("name", ["costs.csv", "prices.csv", "checks.csv", "curves.json", "result.json"])
+def test_an_edit_to_any_file_outlives_a_rerun(tmp_path, write, name):
+    write(WITH_EVENT, "m.fsuc")
+    fsuc("solve", "m.fsuc", "--out", "run")
+    text = (file := tmp_path / "run" / name).read_text()
+    file.write_text(edited := text + "mine,55\n" if name.endswith("csv") else text.rstrip()[:-1] + ', "mine": 55}')
+    for _ in range(2):
+        assert fsuc("solve", "m.fsuc", "--out", "run").exit_code == 0
+    assert [kept.read_text() for kept in (tmp_path / "run").glob("*.edited-*")] == [edited]
+
+
+def test_only_the_edited_table_of_a_released_result_is_kept(tmp_path):
+    folder = shutil.copytree(RELEASED, tmp_path / "run")
+    with (folder / "costs.csv").open("a") as file:
+        file.write("mine,55\n")
+    assert fsuc("solve", "m.fsuc", "--out", "run").exit_code == 0
+    assert [kept.name.split(".")[0] for kept in folder.glob("*.edited-*")] == ["costs"]
 
 
 @pytest.mark.parametrize("failure", [("--set", "need=11 MW"), ("--time-limit", "0")])

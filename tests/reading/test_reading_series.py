@@ -88,7 +88,7 @@ def test_instance_names_that_look_like_something_else(series):
         ("period,A,B,load\n1,1,1,1\n2,1,1,1", "both a column 'load' and a column for each"),
         ("period,name,value\n1,A,1\n2,A,1\n1,B,1", "no row for period 2 of 'B'"),
         ("period,name,value\n1,A,1\n1,C,1", "(?s)no rows for 'B'.*'C' is not an instance"),
-        ("period,name,value,unit\n1,A,1,kW", "'unit' has no meaning"),
+        ("period,name,value,size\n1,A,1,kW", "'size' has no meaning"),
         ("name,value\nA,1\nB,1", "needs a 'period' column"),
         (pd.Series([np.nan, 1, 2]), "the cell is blank"),
         (pd.DataFrame(), "empty"),

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from fsucdsl.base.errors import Source, Span, error
+from fsucdsl.reading import remarks
 from fsucdsl.reading.headers import read_unit
 from fsucdsl.reading.tables import Column, Table, read_table
 
@@ -17,6 +18,8 @@ MOST_RUNS = 10_000
 _TOKEN = re.compile(r'"[^"]*"|.', re.DOTALL)
 _FROM = re.compile(r'from\s*"([^"]*)"')
 _NAME_LENGTH = 80
+# Two words in a row, which no value has unless one of them is a keyword.
+_PHRASE = re.compile(r'(?!from\b|if\b|not\b)[^"\[(]*?\b[^\W\d]\w* +(?!and\b|or\b)\w')
 
 
 @dataclass(frozen=True)
@@ -92,7 +95,7 @@ def _split(text: str, mark: str, place: Span) -> list[str]:
 def _rows(path: Path) -> list[Scenario]:
     table = read_table(path, Span(Source("--scenarios")))
     names = table.column("name")
-    columns = [column for column in table.columns if column is not names]
+    columns = [column for column in table.columns if column is not names and not _is_comment(column)]
     if not columns or not len(table):
         remedy = "give it a column for each param, like 'W.risk [%]', and a row for each run"
         raise error(Span(Source(table.name)), "this table has no scenarios", remedy)
@@ -105,6 +108,16 @@ def _rows(path: Path) -> list[Scenario]:
     return list(rows)
 
 
+def _is_comment(column: Column) -> bool:
+    """A param too may be called `source` or `f_reference`, so under such a header the cells decide."""
+    if column.key.startswith("#"):
+        return True
+    if column.unit or "." in column.name or not remarks.is_comment_header(column.name):
+        return False
+    may_name_a_param = re.search("source|reference|_", column.key)
+    return any(map(_PHRASE.match, column.cells)) or (not may_name_a_param and remarks.holds_only_words(column.cells))
+
+
 def _values(table: Table, column: Column, folder: Path) -> Iterator[str]:
     """Under a header with a unit, cells are numbers as in any table. Other cells are written as in a model."""
     if column.unit is None:
@@ -113,6 +126,6 @@ def _values(table: Table, column: Column, folder: Path) -> Iterator[str]:
             yield f'from "{(folder / found[1]).as_posix()}"{cell[found.end() :]}' if found else cell
         return
     unit = read_unit(column.unit, table.span(None, column))
-    for value in (table.numbers(column, unit) / unit.scale).tolist():
+    for value in (table.quantities(column, unit) / unit.scale).tolist():
         suffix = "" if unit.text == "1" or math.isinf(value) else f" {unit}"
         yield "" if math.isnan(value) else f"{value:.12g}{suffix}"
