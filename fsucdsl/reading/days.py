@@ -42,7 +42,7 @@ def whole_months(walls: Ints, ending: bool) -> tuple[Ints, Ints] | None:
     months = _months(walls + DAY * by_last_day)
     if not np.array_equal(_first_midnights(months), walls + DAY * by_last_day) or (by_last_day and not ending):
         return None
-    step = commonest(np.diff(np.unique(months)))
+    step = commonest(np.diff(np.unique(months)).astype(np.int64))
     begins = _first_midnights(months - step * ending)
     return begins, _first_midnights(months + step * (not ending)) - begins
 

@@ -143,7 +143,7 @@ class Timing:
         if (columns.numbers and not self._has_distinct_numbers()) or self._agrees_with_coarse_times(timeline):
             return False
         steps = np.diff(timeline.begins)
-        gaps: Ints = np.diff(np.unique(timeline.begins))
+        gaps = np.diff(np.unique(timeline.begins)).astype(np.int64)
         lengths = timeline.ends - timeline.begins
         if commonest(lengths) == self.periods.length or (0 in steps[:1] and self._filter_advice(0, 1)):
             return False

@@ -61,8 +61,11 @@ def save_result(document: Document, curves: Document | None, folder: Path, stamp
         if curves and curves["events"]:
             _write(new, {CURVES_FILE: [json.dumps(curves, ensure_ascii=False, allow_nan=False, separators=(",", ":"))]})
         digests = {file.name: digest_of_file(file) for file in sorted(new.iterdir())}
+        # A result of an earlier release is saved again as it was.
+        is_earlier = "values_digest" in document and _DIGESTS not in document
         document = {**document, "values_digest": digests[VALUES.name]}
-        document[_DIGESTS] = {**digests, RESULT_FILE: _digest_of_result(document)}
+        if not is_earlier:
+            document[_DIGESTS] = {**digests, RESULT_FILE: _digest_of_result(document)}
         _write(new, {RESULT_FILE: [json_text(document)]})
         _keep_edited(folder, stored, own, new)
         if stamp:
