@@ -39,9 +39,10 @@ def exact_rows(system: System, program: Program) -> Iterator[ExactRow]:
         check_time()
         if not demand.is_plain or np.isin(system.outputs[demand.output].value.signal, system.observers).any():
             continue
+        boundary = _Boundary(system, cases, demand)
         for hub in range(len(system.dynamics.equations)):
             with np.errstate(all="ignore"):
-                row = _Boundary(system, cases, demand, hub).row(program)
+                row = boundary.row(hub, program)
             if row and row[1].any():
                 yield ExactRow(number, *row)
                 break
@@ -54,18 +55,20 @@ def as_rows(system: System, exact: ExactRow) -> Rows:
 
 
 class _Boundary:
-    """The signals with one demand's output on its bound, in all periods, leaving out the equation `hub`."""
+    """The signals with one demand's output on its bound, in all periods, by the equations that hold no decision."""
 
-    def __init__(self, system: System, cases: Cases, demand: Demand, hub: int) -> None:
-        self.system, self.cases, self.demand, self.hub = system, cases, demand, hub
+    def __init__(self, system: System, cases: Cases, demand: Demand) -> None:
+        self.system, self.cases, self.demand = system, cases, demand
+        self.known: dict[bytes, tuple[Floats, Flags]] = {}
         self.steady = demand.limit.when != "initially"
         self.zero = system.rates if self.steady else system.states
         varying = (system.slots.feature >= 0) & ~np.isin(system.slots.signal, self.zero)
         self.varying_rows = set(system.slots.row[varying].tolist())
 
-    def row(self, program: Program) -> tuple[Linear, Flags] | None:
+    def row(self, hub: int, program: Program) -> tuple[Linear, Flags] | None:
+        """What is left of the equation `hub`."""
         system, demand = self.system, self.demand
-        if self.hub not in self.varying_rows or system.output_rows.start + demand.output in self.varying_rows:
+        if hub not in self.varying_rows or system.output_rows.start + demand.output in self.varying_rows:
             return None
         bound = -demand.rest.constant / demand.scale.constant
         usable = demand.enforced & np.isfinite(bound)
@@ -74,7 +77,7 @@ class _Boundary:
         bound = np.where(usable, bound, 0.0)
         at_bound, fixed = self._signals(bound, program)
         beyond, _ = self._signals(bound + self._step(bound), program)
-        equation = system.dynamics.equations[self.hub]
+        equation = system.dynamics.equations[hub]
         usable &= _reads_only(equation.body, fixed)
         residual = _at(equation.body, at_bound)
         least, greatest = _change(equation, beyond - at_bound, program)
@@ -104,6 +107,11 @@ class _Boundary:
 
     def _signals(self, bound: Floats, program: Program) -> tuple[Floats, Flags]:
         """Each signal's value by period, and whether the rows free of decisions determine it."""
+        if bound.tobytes() not in self.known:
+            self.known[bound.tobytes()] = self._solve(bound, program)
+        return self.known[bound.tobytes()]
+
+    def _solve(self, bound: Floats, program: Program) -> tuple[Floats, Flags]:
         system, cases = self.system, self.cases
         count, size = len(system.dynamics.equations), len(system.dynamics.signals)
         free = [number for number in range(1, size) if number not in {*self.zero, *system.observers}]

@@ -103,39 +103,53 @@ class Enumeration:
     def _refine(self, size: int) -> None:
         """Until the `size` most promising candidates of each period are solved, or cannot beat the incumbent."""
         search, candidates = self.search, self.candidates
-        self._apply(self.planes, np.arange(self.estimated, len(candidates.period)))
-        self.estimated = len(candidates.period)
+        self._estimate_new()
         if not self.planes:
-            top = candidates.best(
-                np.arange(self.estimated), -(candidates.choice / candidates.step[candidates.period]).sum(axis=1), 1
-            )
-            self._advance(np.union1d(top, self.chosen))
+            self._advance(np.union1d(self._most_secure(1), self.chosen))
         most = max(SETTINGS.subproblems_at_once // len(candidates.periods), 8)
-        count = 4
+        count, solved_at_last_try = 4, 0
         while search.seconds_to_search and self.effort <= SETTINGS.enumeration_effort:
             self._price()
+            tally = np.bincount(candidates.state[candidates.rounds > 0], minlength=4)
+            if not search.incumbent and tally[SOLVED] > 1.5 * solved_at_last_try and not len(self._most_secure(1)):
+                solved_at_last_try = tally[SOLVED]
+                self._choose(SETTINGS.largest_pool, masters=2)
             reduced = self.reduced
-            cutoff = np.full(self.limits.periods, search.cost - self.bound)
-            solved = candidates.best(np.flatnonzero(candidates.state == SOLVED), reduced, size)
-            full = np.bincount(candidates.period[solved], minlength=len(cutoff)) == size
-            worst = np.zeros(len(cutoff))
-            np.maximum.at(worst, candidates.period[solved], reduced[solved])
-            cutoff = np.where(full, np.minimum(cutoff, worst), cutoff)
+            cutoff = self._cutoff(reduced, size)
             waiting = np.flatnonzero((candidates.state < SOLVED) & (reduced < cutoff[candidates.period]))
             due = candidates.best(waiting, reduced, count)
             # Those that take many rounds go on a few at a time, so that the first to be solved can cut off the rest.
             is_slow = candidates.rounds[due] > SETTINGS.quick_rounds
             due = np.union1d(due[~is_slow], candidates.best(due[is_slow], reduced, max(2 * size, most // 8)))
             due = np.union1d(due, self.chosen[candidates.state[self.chosen] < SOLVED])
-            tally = np.bincount(candidates.state[candidates.rounds > 0], minlength=4)
-            search.report(
-                "enumeration",
-                f"{len(waiting):,} candidates wait, {tally[SOLVED]:,} are solved and {tally[INFEASIBLE]:,} infeasible",
-            )
+            if not search.incumbent:
+                due = np.union1d(due, self._most_secure(count // 4))
+            details = f"{len(waiting):,} candidates wait, {tally[SOLVED]:,} are solved and {tally[INFEASIBLE]:,} fail"
+            search.report("enumeration", details)
             if not len(due):
                 return
             self._advance(due, cutoff)
             count = min(2 * count, most)
+
+    def _cutoff(self, reduced: Floats, size: int) -> Floats:
+        """By period: the reduced cost from which a candidate can beat neither the incumbent nor `size` solved ones."""
+        candidates, periods = self.candidates, self.limits.periods
+        solved = candidates.best(np.flatnonzero(candidates.state == SOLVED), reduced, size)
+        worst = np.zeros(periods)
+        np.maximum.at(worst, candidates.period[solved], reduced[solved])
+        is_full = np.bincount(candidates.period[solved], minlength=periods) == size
+        return np.minimum(np.where(is_full, worst, np.inf), self.search.cost - self.bound)
+
+    def _most_secure(self, count: int) -> Ints:
+        """The open candidates that have the most on, in each period that has no solved one yet."""
+        candidates = self.candidates
+        lacking = ~np.isin(candidates.period, candidates.period[candidates.state == SOLVED])
+        steps = (candidates.choice / candidates.step[candidates.period]).sum(axis=1)
+        return candidates.best(np.flatnonzero(lacking & (candidates.state < SOLVED)), -steps, count)
+
+    def _estimate_new(self) -> None:
+        self._apply(self.planes, np.arange(self.estimated, len(self.candidates.period)))
+        self.estimated = len(self.candidates.period)
 
     def _advance(self, due: Ints, cutoff: Floats | None = None) -> None:
         """One linear program and one evaluation each. One whose cost passes its period's `cutoff` is not evaluated."""
@@ -155,8 +169,7 @@ class Enumeration:
             [hopeless | (done & np.isinf(verdict.violation)), done], [INFEASIBLE, SOLVED], TO_SOLVE
         )
         separator.cuts = branch(candidates, own, verdict, separator.cuts)
-        self._apply(self.planes, np.arange(self.estimated, len(candidates.period)))
-        self.estimated = len(candidates.period)
+        self._estimate_new()
         separator.cuts = separator.cuts.keeping(candidates.state[separator.cuts.problem] != INFEASIBLE)
 
     def _solve(self, own: Ints) -> None:
@@ -217,7 +230,7 @@ class Enumeration:
 
     # The master
 
-    def _choose(self, size: int) -> tuple[float, float]:
+    def _choose(self, size: int, masters: int = _MOST_MASTERS) -> tuple[float, float]:
         """Dispatches what the master chooses from the best candidates. Gives a bound on the cost of any schedule made
         of those, and one on the cost of any other."""
         search, candidates, reduced = self.search, self.candidates, self.reduced
@@ -226,7 +239,7 @@ class Enumeration:
         beyond = self.bound + float(np.delete(reduced, pool).min(initial=np.inf))
         beyond = math.inf if len(pool) == (candidates.state != INFEASIBLE).sum() else beyond
         estimate, seen = search.cost, set[bytes]()
-        for _ in range(_MOST_MASTERS):
+        for _ in range(masters):
             pool = pool[candidates.state[pool] == SOLVED]
             if len(np.unique(candidates.period[pool])) < len(candidates.periods):
                 break

@@ -53,10 +53,7 @@ class _Stages:
     def run(self) -> None:
         search, limits, candidates = self.search, self.limits, self.candidates
         few_continuous = not limits.crowded.any()
-        counts = candidates.combinations
-        listable = (
-            few_continuous and counts.max() <= SETTINGS.most_combinations and counts.sum() <= SETTINGS.most_listed
-        )
+        listable = few_continuous and self.is_worth_listing()
         # On a large model, rounding the relaxation gives a first schedule nearly as soon.
         if not search.formulation.is_large or math.isfinite(search.budget.deadline):
             self.start_secure()
@@ -85,6 +82,13 @@ class _Stages:
         if few_continuous and not listable and (moves or (len(limits.triggers) and search.incumbent)):
             centre = search.incumbent.values if search.incumbent else self.plain if relaxed is None else relaxed
             Enumeration(search, limits, candidates).run(self.duals, centre, moves)
+
+    def is_worth_listing(self) -> bool:
+        """Whether to list every combination. A subproblem takes more rounds for each continuous decision."""
+        limits, counts = self.limits, self.candidates.combinations
+        slow = (limits.shaping & limits.continuous).sum(axis=1).max() >= SETTINGS.slow_continuous
+        most = SETTINGS.most_slow_combinations if slow else SETTINGS.most_combinations
+        return bool(counts.max() <= most and counts.sum() <= SETTINGS.most_listed)
 
     def start_secure(self) -> None:
         """Dispatches the commitment that has the most on, with every cap as loose as the model's rows allow.

@@ -76,6 +76,10 @@ class Settings:
     """A period with at most this many combinations of discrete decisions has them all listed,"""
     most_listed: int = 100_000
     """if all periods together have at most this many."""
+    slow_continuous: int = 8
+    """If so many continuous decisions shape one event,"""
+    most_slow_combinations: int = 256
+    """a period may have only this many."""
     most_neighbour_decisions: int = 40
     """Otherwise the incumbent's neighbours are listed, if a period has at most this many discrete decisions."""
     near_trigger: float = 0.5
