@@ -30,7 +30,7 @@ class NamedZone:
 def holds_zones(column: Column) -> bool:
     cells = set(column.cells) - {""}
     if _ZONE_HEADER.fullmatch(column.key):
-        return bool(cells) and all(zones.called(_signed(cell)) or cell[0].isalpha() for cell in cells)
+        return bool(cells)
     return 0 < len(cells) <= 2 and all(_SURELY_A_ZONE.fullmatch(cell) for cell in cells)
 
 
@@ -62,7 +62,7 @@ def _in_text(text: str, in_title: bool = False) -> NamedZone:
 
 def _in_cells(names: list[str]) -> NamedZone:
     """Winter's and summer's names together are the zone that has both."""
-    counts = Counter(filter(None, names))
+    counts = Counter(name.upper() if name.isalpha() else name for name in names if name)
     if 2 * counts.total() <= len(names):
         return NamedZone()
     usual = [name for name, _ in counts.most_common(2)]

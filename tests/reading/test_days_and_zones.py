@@ -63,6 +63,7 @@ def test_dates_that_cannot_be_read_cannot_give_the_day_asked_for(tmp_path, writt
         ("x", "{0} Europe/Berlin", 1),
         ("Time,timezone", "{0},America/Chicago", -6),
         ("Time,UTC offset", "{0},+02:00", 2),
+        ("Time,tz", "{0},utc", 0),
         ("Time,utc_offset", "{0},-5", -5),
         ("Date,Hour,Time Zone", "{0:%Y-%m-%d},{0.hour},EST", -5),
         ("All times are in CET\ntime", "{0}", 1),
@@ -89,6 +90,11 @@ def test_a_name_that_does_not_tell_the_zone(tmp_path, header, written):
     both = 'horizon 2 periods of 1 h\nparam load: MW from "t.csv"\nparam sun: MW from "b.csv" column "load"'
     with pytest.raises(ModelError, match=r"which time zone .*t\.csv is in"):
         checked(tmp_path, both, b_csv=rows("time", "{0} EST"))
+
+
+def test_a_column_of_zones_that_cannot_be_read(tmp_path):
+    with pytest.raises(ModelError, match="does not tell which time zone"):
+        one_series(tmp_path, rows("time,timezone", "{0},(GMT+1) Paris"), two_hours("UTC"))
 
 
 @pytest.mark.parametrize("zone", ["", ",{0:%Z}"])
