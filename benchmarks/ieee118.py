@@ -16,7 +16,7 @@ Battery store {
 VARIANTS = {
     "No event": {"event": False},
     "Secure": {},
-    "All 54 units different": {"different": True},
+    "All 54 units different": {"scatter": 0.15},
     "With a capped battery": {"extra": BATTERY},
 }
 

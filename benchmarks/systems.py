@@ -19,19 +19,19 @@ def _rewrite(path, change):
         writer.writerows(rows)
 
 
-def ieee118(folder, *, event=True, different=False, copies=1, days=1, extra=""):
-    """`different` scatters every unit's inertia, droop and lag by 15 %. `copies` multiplies the units, and with them
+def ieee118(folder, *, event=True, scatter=0.0, seed=1, copies=1, days=1, extra=""):
+    """Every unit's inertia, droop and lag differ by up to the share `scatter`. `copies` multiplies the units, and with them
     the load, the wind and the ratings. `days` repeats the day, with load and wind scattered by 2 %."""
     shutil.copytree(MODELS / "ieee118", folder)
-    random = np.random.default_rng(1)
+    random = np.random.default_rng(seed)
 
     def scaled(row, columns, factor):
         return {**row, **{column: round(float(row[column]) * factor(), 4) for column in columns}}
 
     def units(rows):
         rows = [{**row, "name": row["name"] + f"_{n}" * (n > 0)} for n in range(copies) for row in rows]
-        dynamics = ("inertia [s]", "droop [MW/Hz]", "lag [s]") if different else ()
-        return [scaled(row, dynamics, lambda: random.uniform(0.85, 1.15)) for row in rows]
+        dynamics = ("inertia [s]", "droop [MW/Hz]", "lag [s]") if scatter else ()
+        return [scaled(row, dynamics, lambda: random.uniform(1 - scatter, 1 + scatter)) for row in rows]
 
     def series(rows):
         columns = ("system_load [MW]", "wind_forecast [MW]")

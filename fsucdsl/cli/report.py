@@ -59,8 +59,8 @@ def report(
         write_text(output, page_of(gallery, period))
         lines.append(f"Wrote {output}")
     if figures:
-        for name in gallery.rows:
-            save(gallery.draw(name, period), figures / name)
+        if boxed := [f"{name}.png" for name in gallery.rows if not save(gallery.draw(name, period), figures / name)]:
+            lines.append(f"The font lacks some letters of {', '.join(boxed)}. Use the SVG files, which have them.")
         drawn = ", ".join(gallery.rows)
         lines.append(f"Wrote to {figures}: {drawn}" if drawn else "There is no schedule to draw.")
     show(*lines)

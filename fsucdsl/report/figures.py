@@ -3,6 +3,7 @@
 import io
 import itertools
 import os
+import re
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -26,6 +27,7 @@ from fsucdsl.results.document import Document
 from fsucdsl.results.folder import RESULT_FILE, well_formed
 
 MOST_PANELS = 16
+_NO_GLYPH = "Glyph .* missing|Matplotlib currently does not support"
 _DPI = 150
 _WIDTH, _HEIGHT, _LEGEND = 4.7, 2.3, 1.3
 _PALETTE = (
@@ -186,17 +188,19 @@ def svg_of(figure: Figure) -> str:
     text = io.StringIO()
     with _styled(), warnings.catch_warnings():
         # The viewer sets the text, with its own fonts.
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        warnings.filterwarnings("ignore", _NO_GLYPH)
         figure.savefig(text, format="svg", dpi=_DPI, metadata=_NO_METADATA)
     return text.getvalue()
 
 
-def save(figure: Figure, stem: Path) -> None:
-    """As SVG and as PNG."""
+def save(figure: Figure, stem: Path) -> bool:
+    """As SVG and as PNG. Tells whether the PNG's font has every letter."""
     write_text(stem.with_suffix(".svg"), svg_of(figure))
     figure.set_layout_engine("none")
-    with _styled(), replacing(stem.with_suffix(".png")) as scratch:
+    with _styled(), replacing(stem.with_suffix(".png")) as scratch, warnings.catch_warnings(record=True) as heard:
+        warnings.filterwarnings("always", _NO_GLYPH)
         figure.savefig(scratch, dpi=min(_DPI, 30_000 / max(figure.get_size_inches())))
+    return not any(re.match(_NO_GLYPH, str(warning.message)) for warning in heard)
 
 
 @contextmanager

@@ -110,7 +110,7 @@ def test_ctrl_c_keeps_the_best_checked_schedule(tmp_path):
         from fsucdsl.solving.search import Search
 
         report = Search.report
-        Search.report = lambda self, activity: (self.best and print(file=sys.stderr), report(self, activity))
+        Search.report = lambda self, *news: (self.incumbent and print(file=sys.stderr), report(self, *news))
         main()
     """
     arguments = ["solve", ROOT / "models/ieee118/ieee118.fsuc", "--gap", "0.0005", "--json", "--out", tmp_path]

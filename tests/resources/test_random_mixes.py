@@ -1,6 +1,9 @@
-"""Whatever the mix of resources, a schedule that is called secure is so by a separate simulation."""
+"""Whatever the mix of resources, a schedule that is called secure is so by a separate simulation.
 
-from hypothesis import HealthCheck, Phase, assume, given, settings
+The only other outcome that passes is a proof that there is none.
+"""
+
+from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 from random_mixes import KINDS, mix_of
 from solved_examples import assert_check_agrees, assert_compiled_agrees, value
@@ -13,7 +16,10 @@ import fsucdsl
 def test_a_schedule_called_secure_is_secure(write, kinds, seed):
     mix = mix_of(kinds, seed)
     result = fsucdsl.solve(write(mix.text), gap=0.05)
-    assume(result.secure)
+    assert result.secure or result.status == "infeasible"
+    if not result.secure:
+        assert fsucdsl.solve(write(mix.text), method="cuts", gap=0.05).objective is None
+        return
     system = mix.system(result)
     figures = assert_check_agrees(result, system)
     for event in system.events:

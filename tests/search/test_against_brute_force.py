@@ -20,8 +20,12 @@ QUICK_SEEDS = {
     21: "every unit trips",
     23: "wind and demand response",
     26: "every unit trips, with a paid relay",
+    43: "areas and hydro at the edge of stability",
+    233: "a paid relay that no trip may fire",
+    237: "two relays with close thresholds",
     259: "governors that stop at their reserve",
     260: "limited governors, no damping",
+    269: "limited governors, a surplus, no damping",
     274: "limited governors and virtual inertia",
     289: "limited governors and demand response",
 }

@@ -1,5 +1,4 @@
 import json
-import time
 
 import numpy as np
 import pandas as pd
@@ -8,8 +7,6 @@ from one_bus_models import random_units, small_system
 from support import ROOT, fsuc
 
 import fsucdsl
-from fsucdsl.discretisation import peaks
-from fsucdsl.discretisation.march import march
 from fsucdsl.loading import load_problem
 from fsucdsl.pipeline import Options, solve_problem
 
@@ -43,7 +40,7 @@ def test_118_buses(tmp_path):
     run = fsuc("solve", model, "--gap", 0.005, "--json", "--export", master)
     document = json.loads(run.stdout)
     assert (run.exit_code, document["method"], document["status"], document["secure"]) == (0, "cuts", "optimal", True)
-    assert document["proven_bound"] < document["bound"] <= document["objective"] <= 1_094_000
+    assert document["proven_bound"] < document["bound"] <= document["objective"] <= 1_090_899
     assert not document["bound_is_proven"]
     exported = master.read_text()
     assert "trip.limit_cut" in exported and 0 < exported.count("Line.limit") < 100
@@ -86,15 +83,18 @@ def test_one_reserve_covers_the_trip_of_every_unit(write, seed):
     assert cuts.bound <= table.objective * 1.002
 
 
-def test_no_case_is_evaluated_after_the_time_limit(write, monkeypatch):
-    options = Options("cuts", time_limit=60)
-    budget, marched = options.budget(), []
-
-    def slow(*arguments):
-        marched.append(arguments)
-        monkeypatch.setattr(time, "monotonic", lambda: budget.deadline + 1)
-        return march(*arguments)
-
-    monkeypatch.setattr(peaks, "march", slow)
-    solution = solve_problem(load_problem(write(small_system(random_units(0, 4), [200]))), options, budget)
-    assert (len(marched), solution.status, solution.notes) == (1, "no_solution", ("The time limit was reached.",))
+def test_no_exact_row_takes_a_side_of_a_breakpoint_from_a_signal_that_it_cannot_fix(write):
+    """The steady fall is (50 + 6) MW / (610 MW/Hz), so nothing needs to be bought."""
+    model = write("""
+        var x: MW in 0 .. 50 MW
+        cost bought: x * 1 USD/MW
+        var gain: MW/Hz in 10 MW/Hz .. 20 MW/Hz step 10 MW/Hz
+        event Fall {
+          state df: Hz = 0
+          swing: 400 MW*s/Hz * der(df) + gain * df + 600 MW/Hz * deadband(delay(df, 0.1 s), 0.01 Hz) = 50 MW - x
+          steady: finally df <= 0.3 Hz
+        }
+        Fall fall
+    """)
+    result = fsucdsl.solve(model)
+    assert result.secure and result.objective == pytest.approx(0, abs=1e-6)

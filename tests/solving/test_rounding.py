@@ -32,18 +32,18 @@ def test_a_rounding_that_fails_frees_only_the_periods_near_the_fraction(write):
         return solve(own, request)
 
     search.solver.solve = counting
-    round_off(search, relaxed, program.integer, lambda: program, lambda values: search.finish(lambda: values))
-    assert np.flatnonzero(search.best.values > 0.5).tolist() == [9, 12]
+    round_off(search, relaxed, program.integer, lambda: program, search.offer)
+    assert np.flatnonzero(search.incumbent.values > 0.5).tolist() == [9, 12]
     assert free == [3, 7]
 
 
 def test_a_candidate_that_costs_more_than_promised_is_rounded_again(write):
     search, relaxed = relaxed_search(write, "var x: integer in 0 .. 9\nenough: x >= 2\ncost units: 1 USD * x")
     program, true_values = search.formulation.program, iter([5.0, 2.0])
-    search.bound = 2.0
+    search.prove(2.0)
 
     def finish(_):
-        search.finish(lambda: np.array([next(true_values)]))
+        search.offer(np.array([next(true_values)]))
 
     round_off(search, relaxed, program.integer, lambda: program, finish)
-    assert search.best.cost == 2
+    assert search.incumbent.cost == 2
