@@ -20,8 +20,8 @@ def _rewrite(path, change):
 
 
 def ieee118(folder, *, event=True, scatter=0.0, seed=1, copies=1, days=1, extra=""):
-    """Every unit's inertia, droop and lag differ by up to the share `scatter`. `copies` multiplies the units, and with them
-    the load, the wind and the ratings. `days` repeats the day, with load and wind scattered by 2 %."""
+    """Every unit's inertia, droop and lag differ by up to the share `scatter`. `copies` multiplies the units, and
+    with them the load, the wind and the ratings. `days` repeats the day, with load and wind scattered by 2 %."""
     shutil.copytree(MODELS / "ieee118", folder)
     random = np.random.default_rng(seed)
 
