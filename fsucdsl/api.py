@@ -98,12 +98,13 @@ def solve(
     gap: float | None = None,
     time_limit: float | None = None,
     solver: str = "highs",
+    prove: bool = False,
     window: int | str | None = None,
     step: int | str | None = None,
     prices: Literal["fixed", "relaxed"] | None = None,
 ) -> Result:
     """Solves a model, and checks the schedule by simulation. The options are those of `fsuc solve`."""
-    options = Options(method, gap, time_limit, solver)
+    options = Options(method, gap, time_limit, solver, prove=prove)
     require_pricing(prices)
     budget = options.budget()
     if isinstance(model, Compiled):

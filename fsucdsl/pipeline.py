@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal, get_args
 
@@ -32,6 +32,7 @@ class Options:
     gap: float | None = None
     time_limit: float | None = None
     solver: str = "highs"
+    prove: bool = field(default=False, kw_only=True)
 
     def __post_init__(self) -> None:
         methods = ("auto", *get_args(Method))
@@ -62,20 +63,20 @@ def solve_problem(problem: Problem | Formulation, options: Options, budget: Budg
     budget.report(Progress("compiling"))
     with time_limit(budget.overrun(_OVERRUN)):
         if isinstance(problem, Formulation):
-            return solve(problem, solver, budget, options.gap)
+            return solve(problem, solver, budget, options.gap, options.prove)
         try:
             formulation = reformulate(problem, options.method)
         except TimeoutError:
             return _not_compiled(problem, budget)
         may_move_on = options.method == "auto" and formulation.method == "table" and formulation.suits_cuts
-        first = solve(formulation, solver, budget, options.gap, may_stall=may_move_on)
+        first = solve(formulation, solver, budget, options.gap, options.prove, may_stall=may_move_on)
         if not may_move_on or first.status in ("optimal", "infeasible") or not budget.remaining:
             return first
         try:
             formulation = replace(reformulate(problem, "cuts"), reason="the table stalled")
         except TimeoutError:
             return first
-        return solve(formulation, solver, budget, options.gap, earlier=first)
+        return solve(formulation, solver, budget, options.gap, options.prove, earlier=first)
 
 
 def _not_compiled(problem: Problem, budget: Budget) -> Solution:

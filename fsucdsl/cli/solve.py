@@ -28,6 +28,7 @@ def solve(
         Literal["fixed", "relaxed", "none"] | None,
         typer.Option(help="Price with the discrete decisions fixed, or relaxed. Default: fixed with --out, else none."),
     ] = None,
+    prove: Annotated[bool, typer.Option("--prove", help="Go on until the gap holds for a proven bound.")] = False,
     verbose: Annotated[
         bool, typer.Option("--verbose", help="Write a line for each round, and the solver's log, to standard error.")
     ] = False,
@@ -39,7 +40,7 @@ def solve(
     from fsucdsl.solving.solution import Solution
     from fsucdsl.studies.findings import findings, load_integrator
 
-    options = Options(method, gap, time_limit, solver)
+    options = Options(method, gap, time_limit, solver, prove=prove)
     pricing = prices or ("fixed" if out else "none")
     _require_outputs(out, export, priced=pricing != "none")
     with progress_line() as report:

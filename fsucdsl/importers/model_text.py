@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from fsucdsl.importers.case import Case, Record, Value
+from fsucdsl.importers.case import Case, Record, Value, quoted
 from fsucdsl.reading.headers import PERIOD_KEYS, fold
 from fsucdsl.reading.writing import csv_text
 
@@ -64,7 +64,14 @@ def files_of(case: Case) -> dict[str, str]:
     length = f"{case.hours:.14g} h" if case.hours >= 1 else f"{case.hours * 60:.14g} min"
     horizon = f"horizon {case.periods} period{'s' * (case.periods > 1)} of {length}"
     lines = [*_comment(case.title), *notes(case, "# "), f"use {', '.join(modules)}", "", horizon, "", *instances]
-    return files | {MODEL: "\n".join([*lines, *(f"\n{statement}" for statement in case.statements)]) + "\n"}
+    statements = [*case.statements, *([_warning(case.left_out)] if case.left_out else [])]
+    return files | {MODEL: "\n".join([*lines, *(f"\n{statement}" for statement in statements)]) + "\n"}
+
+
+def _warning(left_out: list[str]) -> str:
+    text = "".join(character if character.isprintable() else " " for character in " ".join(left_out))
+    message = quoted(f"the import left out: {text}")
+    return f"# Every result repeats this, until you remove it.\nleft_out: false else warn {message}"
 
 
 def notes(case: Case, margin: str = "") -> Iterator[str]:

@@ -22,6 +22,9 @@ def to_pypsa(result: Result, network: Any) -> None:
         return _series(result, network, component, [f"{kind}.{decision}" for kind in kinds], only)
 
     flow = series("Link", ("DcLink",), "flow")
+    efficiency = network.get_switchable_as_dense("Link", "efficiency")[flow.columns]
+    # Unlike PyPSA's, a lossy link of ours loses backwards too.
+    received = (flow * efficiency).where((flow >= 0) | (efficiency >= 1), flow / efficiency)
     taken, given = (series("StorageUnit", _BATTERIES, decision) for decision in ("charge", "discharge"))
     outputs = {
         ("Generator", "p"): series("Generator", ("Thermal", "Renewable", "Solar"), "power"),
@@ -30,7 +33,7 @@ def to_pypsa(result: Result, network: Any) -> None:
         ("Generator", "shut_down"): series("Generator", ("Thermal",), "stop", "committable"),
         ("Load", "p"): network.get_switchable_as_dense("Load", "p_set") * network.loads.active,
         ("Link", "p0"): flow,
-        ("Link", "p1"): -flow * network.get_switchable_as_dense("Link", "efficiency")[flow.columns],
+        ("Link", "p1"): -received,
         ("StorageUnit", "p"): given - taken,
         ("StorageUnit", "p_store"): taken,
         ("StorageUnit", "p_dispatch"): given,

@@ -33,7 +33,11 @@ class Search:
     Only the methods of this class change any of them.
     """
 
-    def __init__(self, formulation: Formulation, solver: Solver, budget: Budget, gap: float) -> None:
+    def __init__(
+        self, formulation: Formulation, solver: Solver, budget: Budget, gap: float, must_prove: bool = False
+    ) -> None:
+        self.must_prove = must_prove  # the gap is to hold for the proven bound
+        self.notes: list[str] = []
         self.formulation, self.solver, self.budget, self.gap = formulation, solver, budget, gap
         self.lazy = LazyPool(formulation.problem.lazy)
         self.incumbent: Schedule | None = None
@@ -74,6 +78,9 @@ class Search:
         """Replaces the estimated bound, which may fall as more is learnt."""
         self.estimate = bound
 
+    def forget_estimate(self) -> None:
+        self.estimate = -math.inf
+
     def offer(self, values: Floats, compiled: Mapping[int, Floats] | None = None) -> Schedule:
         """Checks a schedule by simulation, and keeps it if it is secure. Gives the incumbent if that is no dearer."""
         if self.incumbent and self.formulation.program.cost(values) >= self.cost:
@@ -102,7 +109,9 @@ class Search:
             self.budget.log(f"{self.budget.elapsed:7.2f} s  incumbent {cost}  bound {bound}  {told}")
 
     def solution(self) -> Solution:
-        schedule, notes = self.incumbent or self.rejected, []
+        if self.must_prove:
+            self.forget_estimate()
+        schedule, notes = self.incumbent or self.rejected, list(self.notes)
         status: Status = "optimal" if self.closed() else "feasible"
         if not schedule:
             status = "infeasible" if self.infeasible else "no_solution"

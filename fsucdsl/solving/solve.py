@@ -20,6 +20,7 @@ def solve(
     solver: Solver,
     budget: Budget,
     gap: float | None = None,
+    must_prove: bool = False,
     may_stall: bool = False,
     earlier: Solution | None = None,
 ) -> Solution:
@@ -28,7 +29,7 @@ def solve(
     A search that `may_stall` gives up if it is still far from done after a while. The next one carries on from its
     solution, as the `earlier` one.
     """
-    search = Search(formulation, solver, budget, default_gap(formulation) if gap is None else gap)
+    search = Search(formulation, solver, budget, default_gap(formulation) if gap is None else gap, must_prove)
     if earlier:
         search.carry_on_from(earlier)
     try:

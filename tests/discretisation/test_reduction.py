@@ -53,9 +53,8 @@ def with_own_bands(count, more=""):
 @pytest.mark.parametrize("size", [300, -300])
 def test_many_early_dead_bands_become_three(write, size):
     """A response may start slightly the wrong way, so the peak on its other side is only near zero."""
-    problem = load_problem(
-        write(with_own_bands(40, "during Loss { rise: always -df <= 5 Hz }")), [f"trip.size={size} MW"]
-    )
+    extra = f"during Loss {{ rise: always -df <= 5 Hz; response += {300 - size} MW }}"
+    problem = load_problem(write(with_own_bands(40, extra)))
     system = system_of(problem.events[0], problem.program)
     assert (len(system.states), len(system.elements)) == (1 + 2 * 3, 2 * 3)
     on = {f"F{n}": [int(n % 5 > 0)] for n in range(40)}

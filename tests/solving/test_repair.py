@@ -30,7 +30,8 @@ def test_a_poor_mesh_still_gives_a_secure_schedule(write, method, segments):
     mesh = f"discretize trip with bernstein(degree = 3, segments = {segments}, subdivisions = 6)"
     result = fsucdsl.solve(write(small_system(UNITS, [200], "nadir_max = 0.49 Hz", mesh)), method=method)
     nadir, peaks = simulated(UNITS, result["Thermal.on"].values[:, 0], 200)
-    assert result.secure and "failed the check" in " ".join(result.to_dict()["notes"])
+    assert result.secure
+    assert ("failed the check" in " ".join(result.to_dict()["notes"])) == (method != "cuts")
     assert nadir <= 0.49 + 1e-5
     assert (peaks <= result["Thermal.reserve"].values[:, 0] + 1e-3).all()
     assert result.checks["trip.nadir"].simulated.item() == pytest.approx(nadir, abs=1e-5)

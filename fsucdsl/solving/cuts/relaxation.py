@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from fsucdsl.backends.solver import Outcome
 from fsucdsl.base.arrays import Floats, Ints, any_along
 from fsucdsl.binding.labels import Labels
 from fsucdsl.binding.linear import Linear
@@ -50,6 +51,7 @@ class Relaxation:
         builder.costs[self.miss.name] = (self.miss.linear * penalty(true.program, horizon)).total()
         self.base = builder.program
         self.slots = slot_expressions(limits.slots.columns)
+        self.outcome: Outcome | None = None  # of the last linear program of `solve`
         self.cuts = Cuts.none()
         self.ceiling = np.zeros(0)  # by cut
         self.idle = np.zeros(0, dtype=np.int64)
@@ -64,6 +66,7 @@ class Relaxation:
                 break
             change = abs(outcome.objective - cost)
             solution, cost = outcome.values, outcome.objective
+            self.outcome = outcome
             self._read_prices(outcome.duals)
             self._drop_stale(solution)
             violation = self.linearise(solution)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fsucdsl.backends.solver import Request
+from fsucdsl.backends.solver import Outcome, Request
 from fsucdsl.base.arrays import Floats, Ints
 from fsucdsl.binding.linear import Linear
 from fsucdsl.binding.program import Builder, Program
@@ -18,6 +18,7 @@ from fsucdsl.solving.cuts.perspective import nonlinear_blocks
 from fsucdsl.solving.cuts.relaxation import Relaxation
 from fsucdsl.solving.cuts.settings import SETTINGS
 from fsucdsl.solving.exclusion import exclude
+from fsucdsl.solving.proof.prove import prove
 from fsucdsl.solving.rounding import round_off
 from fsucdsl.solving.search import Search, rounded
 
@@ -34,7 +35,9 @@ def search_with_cuts(search: Search) -> None:
     plain = search.solve_linear(search.master, search.budget.remaining)
     search.prove(math.inf if plain.status == "infeasible" else plain.bound)
     if plain.values is not None:
-        _Stages(search, plain.values, plain.duals).run()
+        stages = _Stages(search, plain.values, plain.duals)
+        stages.run()
+        stages.prove(plain)
 
 
 class _Stages:
@@ -48,6 +51,7 @@ class _Stages:
         }
         self.limits = Limits(self.program, events)
         self.candidates = Candidates(self.limits)
+        self.relaxation: Relaxation | None = None
         self.no_goods: list[tuple[Ints, Floats]] = []
 
     def run(self) -> None:
@@ -63,7 +67,7 @@ class _Stages:
             Enumeration(search, limits, candidates).run(self.duals)
             if search.incumbent or not search.seconds_to_search:
                 return
-        relaxation = Relaxation(search, limits, self.plain)
+        self.relaxation = relaxation = Relaxation(search, limits, self.plain)
         if (relaxed := relaxation.solve(self.plain)) is not None:
             deciding = np.isin(np.arange(self.program.width), limits.slots.columns[:, candidates.listed])
             round_off(
@@ -82,6 +86,17 @@ class _Stages:
         if few_continuous and not listable and (moves or (len(limits.triggers) and search.incumbent)):
             centre = search.incumbent.values if search.incumbent else self.plain if relaxed is None else relaxed
             Enumeration(search, limits, candidates).run(self.duals, centre, moves)
+
+    def prove(self, plain: Outcome) -> None:
+        """The relaxation's duals separate the periods best, so it is solved for them if a proof is asked for."""
+        search = self.search
+        if search.infeasible or not search.budget.remaining:
+            return
+        if search.must_prove and search.incumbent and not self.relaxation and self.limits.periods > 1:
+            self.relaxation = Relaxation(search, self.limits, self.plain)
+            self.relaxation.solve(self.plain)
+        relaxed = self.relaxation.outcome if self.relaxation else None
+        prove(search, relaxed or plain, is_settled=relaxed is not None, few_decisions=self.is_worth_listing())
 
     def is_worth_listing(self) -> bool:
         """Whether to list every combination. A subproblem takes more rounds for each continuous decision."""

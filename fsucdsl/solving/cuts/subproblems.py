@@ -9,13 +9,14 @@ import numpy as np
 
 from fsucdsl.backends.highs import Highs
 from fsucdsl.backends.solver import Budget, Request
-from fsucdsl.base.arrays import Flags, Floats, Ints, ragged, sum_by
+from fsucdsl.base.arrays import Floats, Ints, ragged, sum_by
 from fsucdsl.binding.labels import Labels
 from fsucdsl.binding.linear import Linear
 from fsucdsl.binding.program import Builder, Program, Rows
 from fsucdsl.reformulation.bounds import implied_bounds
 from fsucdsl.solving.cuts.limits import Limits
 from fsucdsl.solving.cuts.pool import MISSED, ROW_SCALE, Cuts, penalty, slot_expressions
+from fsucdsl.solving.proof.periods import periods_of_rows
 
 # The simplex method slows down on more nonzeros than this, though the subproblems are independent.
 _NONZEROS_AT_ONCE = 30_000
@@ -46,7 +47,7 @@ class Subproblems:
         body = Linear.stack([rows.body for rows in program.rows]) * np.repeat(signs, sizes)
         equal = np.repeat(np.array([rows.sense == "==" for rows in program.rows], dtype=bool), sizes)
         has_event = np.isin(program.period, np.flatnonzero(limits.happens.any(axis=1)))
-        row_period = _periods_of_rows(body, np.where(has_event, program.period, -1))
+        row_period = periods_of_rows(body, np.where(has_event, program.period, -1))
         linking = row_period < 0
         smooth = np.bincount(body.row, ~program.discrete[body.column], len(body)) > 0
         self.is_linked = bool((linking & smooth).any())
@@ -162,12 +163,3 @@ class Unsolved(Exception):
 
 def _rows(limits: Limits, body: Linear, is_equal: bool) -> Rows:
     return Rows("equal" if is_equal else "at_most", limits.span, Labels(len(body)), body, "==" if is_equal else "<=")
-
-
-def _periods_of_rows(body: Linear, period_of_column: Ints) -> Ints:
-    """The one period of each row's columns, or -1."""
-    first, last = np.full(len(body), np.iinfo(np.int64).max), np.full(len(body), -1)
-    np.minimum.at(first, body.row, period_of_column[body.column])
-    np.maximum.at(last, body.row, period_of_column[body.column])
-    same: Flags = first == last
-    return np.where(same, last, -1)

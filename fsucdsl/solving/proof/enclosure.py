@@ -1,0 +1,168 @@
+"""Planes that lie below an event's peaks everywhere in a box of features.
+
+A move w in [-1, 1]^n from the centre adds u = sum_j w_j v_j to the perturbed equations, where each v_j is linear in the
+signals. With v0 its value at the centre, and H_j its response to an impulse of u,
+
+    u = sum_j w_j v0_j + sum_j w_j H_j * u
+
+exactly. Substituting twice gives a linear term, a quadratic term, and a remainder that a Volterra equation bounds.
+Every function of time is held as its means over the cells of a grid, since a peak is at least any mean.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import expm
+
+from fsucdsl.base.arrays import Floats
+from fsucdsl.solving.proof.linear_event import LinearEvent, StateSpace
+from fsucdsl.solving.proof.settings import SETTINGS
+
+# The product of two means misses the mean of the product by a twelfth of the two changes across the cell, if both are
+# smooth. This share of those changes is allowed for.
+_QUADRATURE = 1 / 3
+# The window ends this much after the last output has come within a thousandth of its peak.
+_LATER, _NEAR_PEAK = 1.3, 0.999
+
+
+@dataclass(frozen=True)
+class Grid:
+    cells: int
+    length: float  # of one cell, in seconds
+
+
+@dataclass(frozen=True, eq=False)
+class Planes:
+    """The peak of output i is at least `level[i] + slope[i] @ w`. The level is -inf where nothing is known.
+
+    `loss` is the greatest share of a peak that the plane gives away at the centre.
+    """
+
+    level: Floats
+    slope: Floats
+    loss: float
+
+
+def grid_for(event: LinearEvent, centre: StateSpace) -> Grid:
+    """One that reaches past every peak at the centre, and resolves its fastest swing."""
+    probe = Grid(600, min(SETTINGS.longest_window, event.duration) / 600)
+    with np.errstate(all="ignore"):
+        values = np.nan_to_num(means(centre, probe, event.watched[: len(event.outputs)])[0])
+    peaks = values.max(axis=1, keepdims=True)
+    reached = ((values >= _NEAR_PEAK * peaks) | (peaks <= 0)).argmax(axis=1)
+    window = min(_LATER * (reached.max(initial=0) + 1) * probe.length, event.duration)
+    longest = SETTINGS.radians_per_cell / max(_fastest_swing(centre), 1e-9)
+    cells = min(max(SETTINGS.cells, int(window / longest) + 1), SETTINGS.most_cells // max(len(event.perturbed), 1))
+    return Grid(cells, min(window / cells, longest))
+
+
+def _fastest_swing(system: StateSpace) -> float:
+    """In rad/s. A mode that dies away within its own cycle is no swing."""
+    poles = np.linalg.eigvals(system.transition)
+    return float(np.abs(poles.imag)[np.abs(poles.imag) > -poles.real].max(initial=0.0))
+
+
+def means(system: StateSpace, grid: Grid, rows: Floats) -> tuple[Floats, Floats]:
+    """Of rows over the signals, exactly, in each cell: with no input as (row, cell), and after a unit input during the
+    first cell as (row, cell, input)."""
+    size, inputs = system.drive.shape
+    moving = size + inputs
+    generator = np.zeros((moving + size, moving + size))
+    generator[:size, :moving] = np.hstack([system.transition, system.drive]) * grid.length
+    generator[moving:, :size] = np.eye(size)
+    flow = expm(generator)
+    step, averaged = flow[:size, :size], rows @ system.of_states @ flow[moving:, :moving]
+    states = np.column_stack([system.start, flow[:size, size:moving]])[None]
+    while len(states) < grid.cells:
+        states, step = np.concatenate([states, step @ states]), step @ step
+    values = (averaged[:, :size] @ states[: grid.cells]).transpose(1, 0, 2)
+    first = averaged[:, size:] + rows @ system.of_inputs
+    return values[:, :, 0], np.concatenate([first[:, None], values[:, :-1, 1:]], axis=1)
+
+
+def enclose(event: LinearEvent, grid: Grid, centre: Floats, half_widths: Floats) -> Planes:
+    """For the features `centre + half_widths @ w`."""
+    outputs, directions, inputs = len(event.outputs), half_widths.shape[1], len(event.perturbed)
+    nothing = Planes(np.full(outputs, -np.inf), np.zeros((outputs, directions)), np.inf)
+    if (system := event.at(centre)) is None or _fastest_swing(system) * grid.length > 2 * SETTINGS.radians_per_cell:
+        return nothing
+    moves = np.tensordot(half_widths.T, event.slopes, 1).reshape(directions * inputs, -1)
+    with np.errstate(all="ignore"):
+        free, pulse = means(system, grid, np.vstack([event.watched, moves]))
+        watched = len(event.watched)
+        # Functions of time that stand for u are flat, as (cell, input).
+        first = free[watched:].reshape(directions, inputs, grid.cells).transpose(2, 1, 0).reshape(-1, directions)
+        kernels = pulse[watched:].reshape(directions, inputs, grid.cells, inputs)
+        if (higher := _higher_orders(first, kernels)) is None:
+            return nothing
+        second, remainder = higher
+        planes = _planes(outputs, free[:watched], pulse[:watched], first, second, remainder)
+    return planes if np.isfinite(planes.slope).all() and not np.isnan(planes.level).any() else nothing
+
+
+def _higher_orders(first: Floats, kernels: Floats) -> tuple[Floats, Floats] | None:
+    """The quadratic term of u, as (time, j, k), and a bound on the rest. None if the box holds a singular point."""
+    directions, inputs, cells, _ = kernels.shape
+    gain = np.abs(kernels).sum(axis=0)
+    if not gain[:, 0].sum(axis=1).max(initial=0.0) < 1.0:
+        return None
+    second = (_convolution(kernels) @ first).transpose(1, 0, 2)
+    second = (second + second.transpose(0, 2, 1)) / 2
+    loop = _convolution(gain)
+    changes = _changes(first.reshape(cells, inputs, directions), 0).sum(axis=2).ravel()
+    quadrature = _QUADRATURE * _convolution(_changes(kernels, 2).sum(axis=0)) @ changes
+    remainder = np.linalg.solve(np.eye(len(loop)) - loop, loop @ np.abs(second).sum(axis=(1, 2)) + quadrature)
+    return second, np.abs(remainder)
+
+
+def _planes(outputs: int, free: Floats, pulse: Floats, first: Floats, second: Floats, remainder: Floats) -> Planes:
+    """The rows of `free` and `pulse` are the outputs, and then the elements' signed arguments."""
+    cells, inputs = pulse.shape[1:]
+    quadratic = np.abs(second).sum(axis=(1, 2))
+    changes = _changes(first.reshape(cells, inputs, first.shape[1]), 0).sum(axis=2)
+    changes += _changes(second.reshape(cells, inputs, first.shape[1] ** 2), 0).sum(axis=2)
+    error = _applied(np.abs(pulse), remainder) + _QUADRATURE * _applied(_changes(pulse, 1), changes.ravel())
+    rough = _applied(np.abs(pulse), quadratic)
+
+    # The system is linear only for as long as no element can have come back across its breakpoint.
+    linear = np.abs(_convolution(pulse[outputs:, None]) @ first).sum(axis=2)
+    least = free[outputs:] - linear - rough[outputs:] - error[outputs:]
+    least[:, :-1] += np.minimum(np.diff(least, axis=1), 0.0)
+    valid = np.logical_and.accumulate((least > 0).all(axis=0))
+    if not valid[0]:
+        return Planes(np.full(outputs, -np.inf), np.zeros((outputs, first.shape[1])), np.inf)
+
+    # Any time gives a bound. The best is near the peak, or earlier in a wide box.
+    own = np.arange(outputs)
+    time = np.where(valid, np.nan_to_num(free - error - rough / 4, nan=-np.inf)[:outputs], -np.inf).argmax(axis=1)
+    lag = time[:, None] - np.arange(cells)
+    weights = (pulse[own[:, None], lag] * (lag >= 0)[:, :, None]).reshape(outputs, cells * inputs)
+    curvature = np.tensordot(weights, second, 1)
+    convex = np.maximum(np.einsum("ijj->ij", curvature), 0.0).sum(axis=1)
+    peak, slope = free[own, time], weights @ first
+    size = np.abs(peak) + np.abs(slope).sum(axis=1)
+    level = peak - error[own, time] - np.abs(curvature).sum(axis=(1, 2)) + convex - SETTINGS.allowance * size
+    highest = free[:outputs].max(axis=1)
+    loss = np.where(highest > 0, (highest - level + convex) / highest, 0.0).max(initial=0.0)
+    return Planes(level, slope, float(loss))
+
+
+def _convolution(kernel: Floats) -> Floats:
+    """For a kernel as (..., row, cell, input): the lower-triangular matrix from (cell, input) to (cell, row)."""
+    *leading, rows, cells, inputs = kernel.shape
+    padded = np.concatenate([kernel[..., ::-1, :], np.zeros((*leading, rows, cells - 1, inputs))], axis=-2)
+    windows = np.lib.stride_tricks.sliding_window_view(padded, cells, axis=-2)[..., ::-1, :, :]
+    return np.moveaxis(windows, (-4, -1), (-3, -2)).reshape(*leading, cells * rows, cells * inputs)
+
+
+def _applied(kernel: Floats, signal: Floats) -> Floats:
+    """The convolution of each (row, cell, input) with one flat signal, as (row, cell)."""
+    rows, cells, inputs = kernel.shape
+    return kernel.reshape(rows, cells * inputs) @ _convolution(signal.reshape(1, cells, inputs)).T
+
+
+def _changes(values: Floats, axis: int) -> Floats:
+    """About how much each changes across its cell: the greater of its steps to the two neighbours."""
+    steps = np.moveaxis(np.abs(np.diff(values, axis=axis)), axis, 0)
+    greater = np.maximum(np.concatenate([steps[:1], steps]), np.concatenate([steps, steps[-1:]]))
+    return np.moveaxis(greater, 0, axis)
