@@ -28,11 +28,12 @@ def test_identical_units_count_as_one_integer_without_changing_the_optimum(write
     assert fsucdsl.solve(counted, gap=0).objective == pytest.approx(fsucdsl.solve(listed, gap=0).objective, rel=1e-6)
 
 
-def test_tangents_never_prove_infeasibility(write):
+@pytest.mark.parametrize(("limited", "status"), [("false", "infeasible"), ("true", "no_solution")])
+def test_only_an_enclosure_proves_infeasibility_and_tangents_never(write, limited, status):
     options = Options("cuts")
-    problem = load_problem(write(small_system([(150, 2, 60, 12, 10)] * 3, [200], "nadir_max = 0.25 Hz")))
-    solution = solve_problem(problem, options, options.budget())
-    assert (solution.status, solution.schedule) == ("no_solution", None)
+    path = write(small_system([(150, 2, 60, 12, 10)] * 3, [200], "nadir_max = 0.25 Hz"))
+    solution = solve_problem(load_problem(path, [f"Thermal.stops_at_reserve={limited}"]), options, options.budget())
+    assert (solution.status, solution.schedule) == (status, None)
 
 
 def test_118_buses(tmp_path):

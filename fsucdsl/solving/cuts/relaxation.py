@@ -70,13 +70,17 @@ class Relaxation:
             self._read_prices(outcome.duals)
             self._drop_stale(solution)
             violation = self.linearise(solution)
-            missed = solution[self.miss.numbers].max() > MISSED
+            missed = self.misses(solution)
             search.report("relaxation", f"cost {cost:,.2f}, worst violation {violation:.2e}, {len(self.cuts):,} cuts")
             if change <= SETTINGS.settled_cost * abs(cost) and (violation <= SETTINGS.settled_violation or missed):
                 if not missed:
                     search.expect(cost)
                 break
         return solution
+
+    def misses(self, values: Floats) -> bool:
+        """Whether some period cannot meet its cuts."""
+        return bool(values[self.miss.numbers].max() > MISSED)
 
     def dispatch(self, values: Floats, margin: Floats) -> Floats | None:
         """From a solution of the master, with its discrete decisions fixed, until no ceiling is passed."""
@@ -85,7 +89,7 @@ class Relaxation:
             if (found := self.search.dispatch(self.master(margin, linear=True), values).values) is None:
                 return None
             values = found
-            if (violation := self.linearise(values)) <= 0 or values[self.miss.numbers].max() > MISSED:
+            if (violation := self.linearise(values)) <= 0 or self.misses(values):
                 break
             self.search.report("dispatch on the relaxation", f"worst violation {violation:.2e}")
         return values

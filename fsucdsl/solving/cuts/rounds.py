@@ -18,7 +18,7 @@ from fsucdsl.solving.cuts.perspective import nonlinear_blocks
 from fsucdsl.solving.cuts.relaxation import Relaxation
 from fsucdsl.solving.cuts.settings import SETTINGS
 from fsucdsl.solving.exclusion import exclude
-from fsucdsl.solving.proof.prove import prove
+from fsucdsl.solving.proof.prove import prove, prove_infeasible
 from fsucdsl.solving.rounding import round_off
 from fsucdsl.solving.search import Search, rounded
 
@@ -69,6 +69,10 @@ class _Stages:
                 return
         self.relaxation = relaxation = Relaxation(search, limits, self.plain)
         if (relaxed := relaxation.solve(self.plain)) is not None:
+            if relaxation.misses(relaxed) and not search.incumbent:
+                prove_infeasible(search, relaxed)
+            if search.infeasible:
+                return
             deciding = np.isin(np.arange(self.program.width), limits.slots.columns[:, candidates.listed])
             round_off(
                 search,
@@ -134,12 +138,18 @@ class _Stages:
         rewards = (-wanted / np.where(own, limits.width, 1.0))[own]
         score = Linear.of_terms(1, np.zeros(len(rewards), dtype=np.int64), limits.slots.columns[own], rewards)
         program = replace(self.program, costs={"security": score})
-        while True:
-            outcome = search.solve(program, Request(search.seconds_to_search, _ROUGH_GAP))
-            if outcome.status == "infeasible":
-                search.prove(math.inf)
-            if outcome.values is None or not search.lazy.add_broken(outcome.values):
+        if (relaxed := search.solve_linear(program, search.seconds_to_search).values) is None:
+            return None
+        # With no true costs to guide it, the solver is slow to search. So what the relaxation has fully on is kept.
+        at_top = self.program.integer & (relaxed >= self.program.upper - 1e-6)
+        for tried in (program.fixing(at_top, self.program.upper), program):
+            outcome = search.solve(tried, Request(search.seconds_to_search, _ROUGH_GAP))
+            while outcome.values is not None and search.lazy.add_broken(outcome.values):
+                outcome = search.solve(tried, Request(search.seconds_to_search, _ROUGH_GAP))
+            if outcome.status != "infeasible":
                 return outcome.values
+        search.prove(math.inf)
+        return None
 
     def dispatch(self, values: Floats, start: Start | None = None) -> Dispatched:
         before = self.search.incumbent

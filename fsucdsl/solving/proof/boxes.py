@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from fsucdsl.backends.resolving import Resolving
-from fsucdsl.base.arrays import Floats
+from fsucdsl.base.arrays import Flags, Floats
 from fsucdsl.binding.labels import Labels
 from fsucdsl.binding.linear import Linear
 from fsucdsl.binding.program import Builder
@@ -90,7 +90,7 @@ class Tree:
         if len(widths) and widths.max() < SETTINGS.good_shrinking * before.max() and loss > SETTINGS.tight_enclosure:
             return [box]
         away = np.abs(values - np.round(values)) * self.integer
-        free = self.integer & self.shapes & (box.upper > box.lower)
+        free = self._free(box)
         is_tight = loss < SETTINGS.tight_enclosure or not len(widths) or widths.max() < SETTINGS.tight_enclosure
         if 0 < free.sum() <= SETTINGS.few_discrete:
             return self._on_integer(box, int(np.argmax(np.where(free, away, -1.0))), values)
@@ -109,16 +109,21 @@ class Tree:
         self.target = min(self.target, box.bound)
         return []
 
+    def _free(self, box: Box) -> Flags:
+        """The integers in the features that are not yet fixed."""
+        free: Flags = self.integer & self.shapes & (box.upper > box.lower)
+        return free
+
     def _widths(self, box: Box) -> Floats:
         """By direction: about the share by which the peaks differ across the box."""
-        return (box.upper - box.lower)[self.width :] * self.directions.effect
+        widths: Floats = (box.upper - box.lower)[self.width :] * self.directions.effect
+        return widths
 
     def _shrunk(self, box: Box) -> Box:
         """Minimises and maximises the widest directions, with the cost held below the target."""
         lower, upper, widths = box.lower.copy(), box.upper.copy(), self._widths(box)
         widest = np.argsort(-widths)[: None if np.isinf(widths).any() else SETTINGS.leading_directions]
-        free = (self.integer & self.shapes & (upper > lower)).sum()
-        for direction in range(len(widths)) if not free else widest:
+        for direction in widest if self._free(box).any() else range(len(widths)):
             column = self.width + int(direction)
             unit = np.zeros(len(lower))
             unit[column] = 1.0

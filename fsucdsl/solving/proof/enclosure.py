@@ -9,7 +9,7 @@ exactly. Substituting twice gives a linear term, a quadratic term, and a remaind
 Every function of time is held as its means over the cells of a grid, since a peak is at least any mean.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import expm
@@ -23,6 +23,9 @@ from fsucdsl.solving.proof.settings import SETTINGS
 _QUADRATURE = 1 / 3
 # The window ends this much after the last output has come within a thousandth of its peak.
 _LATER, _NEAR_PEAK = 1.3, 0.999
+# A steady state above this share of its peak stands in for it.
+_OVERSHOOT = 0.995
+_SINGULAR = 1e11
 
 
 @dataclass(frozen=True)
@@ -44,13 +47,15 @@ class Planes:
 
 
 def grid_for(event: LinearEvent, centre: StateSpace) -> Grid:
-    """One that reaches past every peak at the centre, and resolves its fastest swing."""
-    probe = Grid(600, min(SETTINGS.longest_window, event.duration) / 600)
+    """One that resolves the fastest swing at the centre, and reaches past every peak that its steady state does not."""
+    probe, outputs = Grid(600, min(SETTINGS.longest_window, event.duration) / 600), event.watched[: len(event.outputs)]
     with np.errstate(all="ignore"):
-        values = np.nan_to_num(means(centre, probe, event.watched[: len(event.outputs)])[0])
+        values = np.nan_to_num(means(centre, probe, outputs)[0])
     peaks = values.max(axis=1, keepdims=True)
     reached = ((values >= _NEAR_PEAK * peaks) | (peaks <= 0)).argmax(axis=1)
-    window = min(_LATER * (reached.max(initial=0) + 1) * probe.length, event.duration)
+    if np.isinf(event.duration) and (steady := steady_state(centre, outputs)):
+        reached = reached[steady[0][:, 0] < _OVERSHOOT * peaks[:, 0]]
+    window = min(_LATER * (reached.max(initial=4) + 1) * probe.length, event.duration)
     longest = SETTINGS.radians_per_cell / max(_fastest_swing(centre), 1e-9)
     cells = min(max(SETTINGS.cells, int(window / longest) + 1), SETTINGS.most_cells // max(len(event.perturbed), 1))
     return Grid(cells, min(window / cells, longest))
@@ -80,24 +85,46 @@ def means(system: StateSpace, grid: Grid, rows: Floats) -> tuple[Floats, Floats]
     return values[:, :, 0], np.concatenate([first[:, None], values[:, :-1, 1:]], axis=1)
 
 
+def steady_state(system: StateSpace, rows: Floats) -> tuple[Floats, Floats] | None:
+    """Like `means`, with all of time as one cell. None if there is no single equilibrium."""
+    transition = system.transition[:-1, :-1]
+    if not len(transition) or not np.linalg.cond(transition) < _SINGULAR:
+        return None
+    states = -np.linalg.solve(transition, np.column_stack([system.transition[:-1, -1], system.drive[:-1]]))
+    values = rows @ (system.of_states[:, :-1] @ states + np.column_stack([system.of_states[:, -1], system.of_inputs]))
+    return values[:, :1], values[:, None, 1:]
+
+
 def enclose(event: LinearEvent, grid: Grid, centre: Floats, half_widths: Floats) -> Planes:
-    """For the features `centre + half_widths @ w`."""
-    outputs, directions, inputs = len(event.outputs), half_widths.shape[1], len(event.perturbed)
-    nothing = Planes(np.full(outputs, -np.inf), np.zeros((outputs, directions)), np.inf)
-    if (system := event.at(centre)) is None or _fastest_swing(system) * grid.length > 2 * SETTINGS.radians_per_cell:
-        return nothing
-    moves = np.tensordot(half_widths.T, event.slopes, 1).reshape(directions * inputs, -1)
+    """For the features `centre + half_widths @ w`.
+
+    A secure response settles, so its steady state bounds its peak too. Each output takes the higher of the two planes.
+    """
+    outputs, directions = len(event.outputs), half_widths.shape[1]
+    best = Planes(np.full(outputs, -np.inf), np.zeros((outputs, directions)), np.inf)
+    if (system := event.at(centre)) is None:
+        return best
+    moves = np.tensordot(half_widths.T, event.slopes, 1).reshape(-1, event.slopes.shape[2])
+    rows, highest = np.vstack([event.watched, moves]), np.zeros(outputs)
+    is_resolved = _fastest_swing(system) * grid.length <= 2 * SETTINGS.radians_per_cell
     with np.errstate(all="ignore"):
-        free, pulse = means(system, grid, np.vstack([event.watched, moves]))
-        watched = len(event.watched)
-        # Functions of time that stand for u are flat, as (cell, input).
-        first = free[watched:].reshape(directions, inputs, grid.cells).transpose(2, 1, 0).reshape(-1, directions)
-        kernels = pulse[watched:].reshape(directions, inputs, grid.cells, inputs)
-        if (higher := _higher_orders(first, kernels)) is None:
-            return nothing
-        second, remainder = higher
-        planes = _planes(outputs, free[:watched], pulse[:watched], first, second, remainder)
-    return planes if np.isfinite(planes.slope).all() and not np.isnan(planes.level).any() else nothing
+        in_time = means(system, grid, rows) if is_resolved else None
+        for free, pulse in filter(None, (in_time, steady_state(system, rows) if np.isinf(event.duration) else None)):
+            level, slope = _expansion(event, directions, free, pulse)
+            better = (level > best.level) & np.isfinite(slope).all(axis=1)
+            best.level[better], best.slope[better] = level[better], slope[better]
+            highest = np.fmax(highest, free[:outputs].max(axis=1))
+        return replace(best, loss=float(np.where(highest > 0, 1 - best.level / highest, 0.0).max(initial=0.0)))
+
+
+def _expansion(event: LinearEvent, directions: int, free: Floats, pulse: Floats) -> tuple[Floats, Floats]:
+    """The level and slope of each output's plane. The rows are the event's `watched`, and then the v_j."""
+    outputs, watched, (cells, inputs) = len(event.outputs), len(event.watched), pulse.shape[1:]
+    # Functions of time that stand for u are flat, as (cell, input).
+    first = free[watched:].reshape(directions, inputs, cells).transpose(2, 1, 0).reshape(cells * inputs, directions)
+    if (higher := _higher_orders(first, pulse[watched:].reshape(directions, inputs, cells, inputs))) is None:
+        return np.full(outputs, -np.inf), np.zeros((outputs, directions))
+    return _planes(outputs, free[:watched], pulse[:watched], first, *higher)
 
 
 def _higher_orders(first: Floats, kernels: Floats) -> tuple[Floats, Floats] | None:
@@ -115,7 +142,9 @@ def _higher_orders(first: Floats, kernels: Floats) -> tuple[Floats, Floats] | No
     return second, np.abs(remainder)
 
 
-def _planes(outputs: int, free: Floats, pulse: Floats, first: Floats, second: Floats, remainder: Floats) -> Planes:
+def _planes(
+    outputs: int, free: Floats, pulse: Floats, first: Floats, second: Floats, remainder: Floats
+) -> tuple[Floats, Floats]:
     """The rows of `free` and `pulse` are the outputs, and then the elements' signed arguments."""
     cells, inputs = pulse.shape[1:]
     quadratic = np.abs(second).sum(axis=(1, 2))
@@ -130,7 +159,7 @@ def _planes(outputs: int, free: Floats, pulse: Floats, first: Floats, second: Fl
     least[:, :-1] += np.minimum(np.diff(least, axis=1), 0.0)
     valid = np.logical_and.accumulate((least > 0).all(axis=0))
     if not valid[0]:
-        return Planes(np.full(outputs, -np.inf), np.zeros((outputs, first.shape[1])), np.inf)
+        return np.full(outputs, -np.inf), np.zeros((outputs, first.shape[1]))
 
     # Any time gives a bound. The best is near the peak, or earlier in a wide box.
     own = np.arange(outputs)
@@ -142,9 +171,7 @@ def _planes(outputs: int, free: Floats, pulse: Floats, first: Floats, second: Fl
     peak, slope = free[own, time], weights @ first
     size = np.abs(peak) + np.abs(slope).sum(axis=1)
     level = peak - error[own, time] - np.abs(curvature).sum(axis=(1, 2)) + convex - SETTINGS.allowance * size
-    highest = free[:outputs].max(axis=1)
-    loss = np.where(highest > 0, (highest - level + convex) / highest, 0.0).max(initial=0.0)
-    return Planes(level, slope, float(loss))
+    return level, slope
 
 
 def _convolution(kernel: Floats) -> Floats:
@@ -163,6 +190,9 @@ def _applied(kernel: Floats, signal: Floats) -> Floats:
 
 def _changes(values: Floats, axis: int) -> Floats:
     """About how much each changes across its cell: the greater of its steps to the two neighbours."""
+    if values.shape[axis] == 1:
+        return np.zeros(values.shape)
     steps = np.moveaxis(np.abs(np.diff(values, axis=axis)), axis, 0)
     greater = np.maximum(np.concatenate([steps[:1], steps]), np.concatenate([steps, steps[-1:]]))
-    return np.moveaxis(greater, 0, axis)
+    changes: Floats = np.moveaxis(greater, 0, axis)
+    return changes

@@ -105,8 +105,8 @@ class Directions:
             free, pulse = means(system, grid, np.vstack([linear.watched[: len(linear.outputs)], rows]))
             outputs, inputs = len(linear.outputs), len(linear.perturbed)
             pushes = free[outputs:].reshape(moves.shape[1], inputs, grid.cells)
-            responses, pushes = np.fft.rfft(pulse[:outputs], 2 * grid.cells, 1), np.fft.rfft(pushes, 2 * grid.cells)
-            spectra = np.einsum("oti,jit->jot", responses, pushes)
+            responses = np.fft.rfft(pulse[:outputs], 2 * grid.cells, 1)
+            spectra = np.einsum("oti,jit->jot", responses, np.fft.rfft(pushes, 2 * grid.cells))
             changes = np.fft.irfft(spectra)[..., : grid.cells] / np.abs(free[:outputs]).max(axis=1, keepdims=True)
         changes = np.nan_to_num(changes, nan=0.0, posinf=0.0, neginf=0.0).reshape(len(changes), outputs * grid.cells)
         products: Floats = changes @ changes.T / changes.shape[1]

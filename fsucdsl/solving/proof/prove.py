@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from fsucdsl.backends.solver import Outcome, Request
 from fsucdsl.base.arrays import Floats
@@ -39,8 +40,7 @@ def prove(search: Search, relaxed: Outcome, is_settled: bool, few_decisions: boo
     if not search.formulation.is_large or (search.must_prove and not systems):
         _bound_without_dynamics(search)
     if not search.incumbent:
-        if systems and not search.infeasible:
-            prove_infeasible(search, systems, relaxed.values)
+        prove_infeasible(search, relaxed.values)
         return
     if systems and relaxed.duals is not None and not search.closed(search.proven_bound):
         unlimited = math.inf if math.isfinite(search.budget.deadline) else SETTINGS.most_boxes
@@ -94,14 +94,12 @@ def prove_bound(search: Search, systems: list[System], prices: Floats, values: F
     duals[:priced] = prices[:priced]
     separated, reference = Separated(program, duals), values[: base.width]
     trees = _trees(search, separated, systems, reference)
-    # Each period gives up the same share of what the dynamics seem to cost it.
     least = np.array([tree.bound for tree in trees])
     local = np.array([tree.costs[: tree.width] @ tree.directions.reference for tree in trees])
     if not np.isfinite(least.sum() + separated.constant):
         return
-    room = np.maximum(local - least, 0.0) + 1e-3 * np.abs(local).mean() + 1e-9
     wanted = search.cost - _SHARE_OF_GAP * search.gap * abs(search.cost) - separated.constant
-    for tree, target in zip(trees, local + (wanted - local.sum()) * room / room.sum(), strict=True):
+    for tree, target in zip(trees, _targets(least, local, wanted), strict=True):
         tree.target = float(target)
     while True:
         search.prove(min(separated.constant + sum(tree.bound for tree in trees), search.cost))
@@ -113,8 +111,20 @@ def prove_bound(search: Search, systems: list[System], prices: Floats, values: F
         _advance(search, open_, min(SETTINGS.boxes_per_turn, math.ceil(min(boxes - used, 1e9) / len(open_))))
 
 
-def prove_infeasible(search: Search, systems: list[System], reference: Floats) -> None:
+def _targets(least: Floats, local: Floats, total: float) -> Floats:
+    """Each period gives up the same amount of its `local` cost, but goes no lower than its proven `least`."""
+    room = np.sort(np.maximum(local - least, 0.0))
+    given_up = np.cumsum(room) + room * np.arange(len(room))[::-1]
+    spare = np.maximum(local, least).sum() - total
+    each = np.interp(spare, np.append(0.0, given_up), np.append(0.0, room)) if spare > 0 else spare / len(room)
+    targets: Floats = np.maximum(np.maximum(local, least) - each, least)
+    return targets
+
+
+def prove_infeasible(search: Search, reference: Floats) -> None:
     """One period in which no box holds a secure point is enough."""
+    if search.infeasible or not (systems := provable(search.formulation)[0]):
+        return
     program: Program = replace(search.formulation.program.with_rows(*search.lazy.rows), costs={})
     separated = Separated(program, np.zeros(sum(len(rows.body) for rows in program.rows)))
     trees = _trees(search, separated, systems, reference[: program.width])
@@ -140,6 +150,8 @@ def _trees(search: Search, separated: Separated, systems: list[System], referenc
 def _advance(search: Search, trees: list[Tree], boxes: int) -> None:
     pool = ThreadPoolExecutor(search.budget.threads or os.cpu_count())
     try:
-        list(pool.map(lambda tree: tree.advance(boxes, search.budget.deadline), trees))
+        # The matrices are small, and threads of their own make them several times slower.
+        with threadpool_limits(1):
+            list(pool.map(lambda tree: tree.advance(boxes, search.budget.deadline), trees))
     finally:
         pool.shutdown(cancel_futures=True)

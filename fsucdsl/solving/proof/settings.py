@@ -15,7 +15,7 @@ class Settings:
 
     # Enclosure
 
-    cells: int = 80
+    cells: int = 64
     """The cells of the time grid, unless a fast swing needs more,"""
     most_cells: int = 360
     """up to this many over all perturbed equations together."""
@@ -30,7 +30,7 @@ class Settings:
 
     leading_directions: int = 3
     """The most directions along which a box is shrunk before it is split."""
-    good_shrinking: float = 0.6
+    good_shrinking: float = 0.75
     """A box whose widest direction shrinks to this share is enclosed again, and not split."""
     few_discrete: int = 12
     """With at most this many free discrete decisions in the features, those are branched on first."""
