@@ -9,6 +9,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
+from fsucdsl.backends.options import read_options
 from fsucdsl.base.errors import Source, Span, error
 from fsucdsl.binding.problem import Problem
 from fsucdsl.loading import load_model, load_problem
@@ -98,13 +99,14 @@ def solve(
     gap: float | None = None,
     time_limit: float | None = None,
     solver: str = "highs",
+    solver_options: Mapping[str, object] | None = None,
     prove: bool = False,
     window: int | str | None = None,
     step: int | str | None = None,
     prices: Literal["fixed", "relaxed"] | None = None,
 ) -> Result:
     """Solves a model, and checks the schedule by simulation. The options are those of `fsuc solve`."""
-    options = Options(method, gap, time_limit, solver, prove=prove)
+    options = Options(method, gap, time_limit, solver, read_options(solver_options), prove=prove)
     require_pricing(prices)
     budget = options.budget()
     if isinstance(model, Compiled):

@@ -3,12 +3,14 @@
 import math
 import time
 from collections.abc import Callable
+from contextlib import closing
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal, get_args
 
 from fsucdsl.backends.choose import solver_named
-from fsucdsl.backends.solver import Budget, Progress
+from fsucdsl.backends.options import SolverOptions
+from fsucdsl.backends.solver import Budget, Progress, Solver
 from fsucdsl.base.deadline import time_limit
 from fsucdsl.base.errors import Source, Span, did_you_mean, error
 from fsucdsl.binding.bind import bind, unbound
@@ -32,6 +34,7 @@ class Options:
     gap: float | None = None
     time_limit: float | None = None
     solver: str = "highs"
+    solver_options: SolverOptions = ()
     prove: bool = field(default=False, kw_only=True)
 
     def __post_init__(self) -> None:
@@ -58,8 +61,18 @@ def bind_in_time(model: Model, budget: Budget) -> Problem | Solution:
 
 
 def solve_problem(problem: Problem | Formulation, options: Options, budget: Budget) -> Solution:
+    """A solver's failure is an error, unless there is an answer in spite of it. Then it is one of the notes."""
+    with closing(solver_named(options.solver, budget, options.solver_options)) as solver:
+        solution = _solve_with(solver, problem, options, budget)
+    answered = solution.status == "infeasible" or (solution.schedule is not None and solution.schedule.secure)
+    if solution.failure and not answered and not solution.interrupted:
+        remedy = "see its log with --verbose, or try another --solver, --solver-option or --method"
+        raise error(Span(Source("--solver")), solution.failure, remedy)
+    return solution
+
+
+def _solve_with(solver: Solver, problem: Problem | Formulation, options: Options, budget: Budget) -> Solution:
     """`auto` goes on to `cuts` if a table stalls, or ends with no secure schedule."""
-    solver = solver_named(options.solver, budget)
     budget.report(Progress("compiling"))
     with time_limit(budget.overrun(_OVERRUN)):
         if isinstance(problem, Formulation):

@@ -1,7 +1,7 @@
 """LP and MPS files, in the part of each format on which readers agree."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +10,7 @@ from fsucdsl.backends.names import Names, Texts
 from fsucdsl.base.arrays import Flags, Floats, Ints
 from fsucdsl.base.errors import Source, Span, error
 from fsucdsl.base.files import opens_with, replacing, require_file
-from fsucdsl.binding.labels import Labels
+from fsucdsl.binding.labels import Axis, Labels
 from fsucdsl.binding.program import Program
 
 _LONGEST_LINE, _LONGEST_NUMBER, _TERMS_A_LINE = 500, 28, 4
@@ -34,6 +34,18 @@ def write_program(program: Program, path: Path) -> None:
     listing = _listing(program)
     with replacing(path) as scratch, scratch.open("w", encoding="ascii", newline="") as file:
         file.writelines(_lp(listing) if path.suffix.lower() == ".lp" else _mps(listing))
+
+
+def write_for_solver(program: Program, path: Path) -> None:
+    """An MPS file with short names. The program's columns come first, in their order."""
+
+    def numbered(name: str, count: int) -> Names:
+        return Names([(name, Labels(count, (Axis(name, range(count), np.arange(count)),)))])
+
+    listing = _listing(program)
+    listing = replace(listing, row_names=numbered("r", len(listing.senses)), columns=numbered("x", len(listing.lower)))
+    with path.open("w", encoding="ascii", newline="") as file:
+        file.writelines(_mps(listing))
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,25 +1,21 @@
 """HiGHS, called directly so that it stays warm between rounds and can be interrupted."""
 
 import math
-import threading
+import re
 import time
-from typing import Any
 
 import highspy
 import numpy as np
 
+from fsucdsl.backends.highs_run import run_linear, run_search
 from fsucdsl.backends.magnitudes import keep_small_entries, respect_costs
 from fsucdsl.backends.matrix import matrix_of
-from fsucdsl.backends.solver import Budget, Outcome, Progress, Request
+from fsucdsl.backends.options import SolverOptions, refusal
+from fsucdsl.backends.solver import Budget, Outcome, Request, reported, stop_was_asked_for
 from fsucdsl.backends.warm import Held
-from fsucdsl.base.errors import Source, Span, error
-from fsucdsl.base.threads import SOLVER_THREAD
+from fsucdsl.base.errors import Source, Span, did_you_mean, error
 from fsucdsl.binding.program import Program
 
-# HiGHS looks at the clock and at interrupts only now and then. After this long it is left behind.
-_PATIENCE = 0.6
-_Status = highspy.HighsModelStatus
-_NO_OPTIMUM = (_Status.kInfeasible, _Status.kUnbounded, _Status.kUnboundedOrInfeasible)
 # On a small program, restarts and searches for better solutions take twice as long as the proof itself.
 _BRANCHING: dict[str, bool | int] = {
     "mip_allow_restart": False,
@@ -55,39 +51,51 @@ def load(program: Program, relaxed: bool = False) -> highspy.Highs:
 
 
 class Highs:
-    """Each linear solve starts from the one before, where that helps."""
+    """Each linear solve starts from the one before, where that helps.
 
-    def __init__(self, budget: Budget) -> None:
+    `options` override ours. With `isolate`, a mixed-integer program is searched in a copy of this process.
+    """
+
+    def __init__(self, budget: Budget, options: SolverOptions = (), isolate: bool = False) -> None:
+        for key, value in options:
+            _require_option(key, value)
         self.budget = budget
+        self.options = dict(options)
+        self.most_seconds = float(self.options.pop("time_limit", math.inf))
+        self.tuned = bool(options)
+        self.isolate = isolate
         self.held: Held | None = None
 
     def solve(self, program: Program, request: Request) -> Outcome:
+        started = time.monotonic()
+        outcome = self._solve(program, request)
+        asked = stop_was_asked_for(outcome, request, self.budget, time.monotonic() - started)
+        return reported("HiGHS", outcome, own_limit=self.tuned and not asked)
+
+    def close(self) -> None:
+        self.held = None
+
+    def _solve(self, program: Program, request: Request) -> Outcome:
         if not program.width:
             return _without_columns(program)
-        if request.relaxed or not program.integer.any():
-            return self._solve_linear(program, request)
+        linear = request.relaxed or not program.integer.any()
+        outcome = self._solve_linear(program, request) if linear else self._search(program, request)
+        if outcome.status != "unbounded":
+            return outcome
+        # Presolve may not tell infeasible from unbounded, but with no costs only the first is possible.
+        if not program.costs:
+            return Outcome("infeasible")
+        costless = self._solve(Program(program.columns, program.rows), request)
+        return outcome if costless.values is not None else Outcome(costless.status, message=costless.message)
+
+    def _search(self, program: Program, request: Request) -> Outcome:
         highs = load(program)
         _set_search_options(highs, request)
-        if log := self.budget.log:
-            highs.setOptionValue("output_flag", True)
-            highs.setOptionValue("log_to_console", False)
-            highs.cbLogging.subscribe(lambda event: log(f"  | {event.message.rstrip()}"))
-        watch = _Watch(highs, self.budget, linear=False)
-        ended = watch.run(request.seconds)
+        self._set_options(highs)
         # HiGHS completes a partial start by a search of its own, and reports that search's bounds like any others.
         partial = request.start is not None and program.integer[request.start[0]].sum() < program.integer.sum()
-        last_bound = -math.inf if partial else watch.bound
-        if not ended:
-            return Outcome("stopped", watch.values, watch.objective, last_bound)
-        status, info = highs.getModelStatus(), highs.getInfo()
-        if status in _NO_OPTIMUM:
-            return self._without_optimum(status, program, request)
-        if info.primal_solution_status != int(highspy.SolutionStatus.kSolutionStatusFeasible):
-            if status == _Status.kMemoryLimit:
-                raise MemoryError
-            return Outcome("stopped", bound=last_bound)
-        values, objective = np.array(highs.getSolution().col_value), info.objective_function_value
-        return Outcome("optimal" if status == _Status.kOptimal else "stopped", values, objective, info.mip_dual_bound)
+        seconds = min(request.seconds, self.most_seconds)
+        return run_search(highs, self.budget, seconds, self.isolate, final_bound_only=bool(partial))
 
     def _solve_linear(self, program: Program, request: Request) -> Outcome:
         before, self.held = self.held, None
@@ -96,28 +104,42 @@ class Highs:
         else:
             held = Held(load(program, relaxed=True), program)
             warm = before is not None and before.lend_basis(held.highs, program)
-        if not _Watch(held.highs, self.budget, linear=True).run(request.seconds):
-            return Outcome("stopped")
-        status = held.highs.getModelStatus()
-        if status in _NO_OPTIMUM:
-            return self._without_optimum(status, program, request)
-        if status == _Status.kMemoryLimit:
-            raise MemoryError
-        if status != _Status.kOptimal:
+        self._set_options(held.highs)
+        outcome = run_linear(held.highs, self.budget, min(request.seconds, self.most_seconds))
+        if outcome.status == "failed" and warm:
             # Numerical trouble from a poor basis goes away with presolve.
-            return self._solve_linear(program, request) if warm and status != _Status.kTimeLimit else Outcome("stopped")
+            return self._solve_linear(program, request)
+        if outcome.status != "optimal":
+            return outcome
         self.held, solution, objective = held, held.highs.getSolution(), held.highs.getInfo().objective_function_value
         duals = held.in_order_of(program, np.array(solution.row_dual))
         return Outcome(
             "optimal", np.array(solution.col_value), objective, objective, np.array(solution.col_dual), duals
         )
 
-    def _without_optimum(self, status: highspy.HighsModelStatus, program: Program, request: Request) -> Outcome:
-        """Presolve may not tell infeasible from unbounded, but with no costs only the first is possible."""
-        if status == _Status.kInfeasible or not program.costs:
-            return Outcome("infeasible")
-        costless = self.solve(Program(program.columns, program.rows), request)
-        return Outcome("unbounded" if costless.values is not None else costless.status)
+    def _set_options(self, highs: highspy.Highs) -> None:
+        highs.setOptionValue("threads", self.budget.threads)
+        for key, value in self.options.items():
+            highs.setOptionValue(key, value)
+        # Standard output is for the result.
+        highs.setOptionValue("log_to_console", False)
+        if "log_file" in self.options:
+            highs.setOptionValue("output_flag", True)
+
+
+def _require_option(key: str, value: str) -> None:
+    highs = highspy.Highs()  # type: ignore[no-untyped-call]
+    highs.setOptionValue("log_to_console", False)
+    status, kind = highs.getOptionType(key)
+    if status == highspy.HighsStatus.kError:
+        names = [name for name in dir(highs.getOptions()) if not name.startswith("_")]
+        raise refusal("HiGHS", key, value, "it has no such option", did_you_mean(key, names, ""))
+    said: list[str] = []
+    highs.cbLogging.subscribe(lambda event: said.append(event.message))
+    if highs.setOptionValue(key, value) == highspy.HighsStatus.kError:
+        wanted = "a whole number" if kind == highspy.HighsOptionType.kInt else "a number"
+        reason = re.sub(r"^ERROR: +(\w+: )?", "", said[0]).strip() if said else f"it needs {wanted}"
+        raise refusal("HiGHS", key, value, reason)
 
 
 def _set_search_options(highs: highspy.Highs, request: Request) -> None:
@@ -140,48 +162,3 @@ def _without_columns(program: Program) -> Outcome:
         return Outcome("infeasible")
     duals = np.zeros(sum(len(rows.body) for rows in program.rows))
     return Outcome("optimal", nothing, program.cost(nothing), program.cost(nothing), nothing, duals)
-
-
-class _Watch:
-    """Runs HiGHS in a thread of its own, since Python cannot take Ctrl-C while a library call is under way."""
-
-    def __init__(self, highs: highspy.Highs, budget: Budget, linear: bool) -> None:
-        self.highs, self.budget = highs, budget
-        self.values: np.ndarray[Any, np.dtype[np.float64]] | None = None
-        self.objective, self.bound = math.inf, -math.inf
-        if not linear:
-            highs.cbMipImprovingSolution.subscribe(self._on_solution)
-            highs.cbMipInterrupt.subscribe(self._on_pause)
-
-    def _on_solution(self, event: Any) -> None:
-        self.values, self.objective = np.array(event.data_out.mip_solution), event.data_out.objective_function_value
-
-    def _on_pause(self, event: Any) -> None:
-        self.bound = event.data_out.mip_dual_bound
-        event.interrupt(self.budget.interrupted)
-
-    def run(self, seconds: float) -> bool:
-        """Whether HiGHS came to an end, rather than being left behind."""
-        # The time limit counts all runs of one instance together.
-        self.highs.setOptionValue("time_limit", self.highs.getRunTime() + seconds)
-        self.highs.setOptionValue("threads", self.budget.threads)
-        finished = threading.Event()
-
-        def work() -> None:
-            try:
-                self.highs.run()
-            finally:
-                finished.set()
-
-        give_up = time.monotonic() + seconds + _PATIENCE
-        threading.Thread(target=work, name=SOLVER_THREAD, daemon=True).start()
-        while time.monotonic() < give_up:
-            try:
-                if finished.wait(0.2):
-                    return True
-                self.budget.report(Progress("", self.objective, self.bound))
-            except KeyboardInterrupt:
-                if self.budget.interrupted:
-                    raise
-                self.budget.interrupted, give_up = True, time.monotonic() + _PATIENCE
-        return False

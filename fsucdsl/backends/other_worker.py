@@ -1,108 +1,101 @@
-"""The process in which `other_solver` runs a solver through linopy."""
+"""The process in which `other_solver` runs a solver that is a Python package.
+
+It reads jobs from its input, and writes each answer to a file, since solvers print where they like.
+"""
 
 import math
-import os
 import pickle
 import signal
 import sys
 import time
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from fsucdsl.backends.solver import Outcome, Request
-from fsucdsl.base.arrays import Floats, Ints
+from fsucdsl.backends.export import write_for_solver
+from fsucdsl.backends.libraries import LIBRARIES
+from fsucdsl.backends.option_names import options_for
+from fsucdsl.backends.options import SolverOptions, typed
+from fsucdsl.backends.solver import Outcome, Request, Verdict
 from fsucdsl.binding.program import Program
 
-# Each solver's own names for the relative gap, the time limit, the node limit and the integrality tolerance.
-_OPTIONS = {
-    "cbc": ("ratioGap", "seconds", "maxNodes", "integerTolerance"),
-    "copt": ("RelGap", "TimeLimit", "NodeLimit", "IntTol"),
-    "cplex": ("mip.tolerances.mipgap", "timelimit", "mip.limits.nodes", "mip.tolerances.integrality"),
-    "cuopt": ("mip_relative_gap", "time_limit", "", ""),
-    "cupdlpx": ("", "TimeLimit", "", ""),
-    "glpk": ("mipgap", "tmlim", "", ""),
-    "gurobi": ("MIPGap", "TimeLimit", "NodeLimit", "IntFeasTol"),
-    "knitro": ("mip_opt_gap_rel", "maxtime", "mip_maxnodes", ""),
-    "mindopt": ("MIP/GapRel", "MaxTime", "", ""),
-    "mosek": ("MSK_DPAR_MIO_TOL_REL_GAP", "MSK_DPAR_OPTIMIZER_MAX_TIME", "", ""),
-    "scip": ("limits/gap", "limits/time", "limits/nodes", "numerics/feastol"),
-    "xpress": ("miprelstop", "timelimit", "maxnode", "miptol"),
+# Any other of linopy's termination conditions is a failure.
+_VERDICTS: dict[str, Verdict] = {
+    "optimal": "optimal",
+    "infeasible": "infeasible",
+    "unbounded": "unbounded",
+    "infeasible_or_unbounded": "unbounded",
+    "time_limit": "stopped",
+    "iteration_limit": "stopped",
+    "terminated_by_limit": "stopped",
+    "suboptimal": "stopped",
+    "user_interrupt": "stopped",
 }
-_STRICT = 1e-9
-_LONGEST = 1e9
 
 
-def options_for(name: str, request: Request) -> dict[str, Any]:
-    seconds = math.ceil(request.seconds) if name == "glpk" and request.seconds < _LONGEST else request.seconds
-    values = request.gap, seconds if seconds < _LONGEST else None, request.effort, _STRICT if request.strict else None
-    return {key: value for key, value in zip(_OPTIONS.get(name, ()), values, strict=False) if key and value is not None}
+def _solve(name: str, program: Program, request: Request, options: SolverOptions, folder: Path) -> Outcome:
+    if name not in LIBRARIES:
+        return _solve_by_linopy(name, program, request, options, folder)
+    write_for_solver(program, folder / "program.mps")
+    outcome = LIBRARIES[name][1](folder / "program.mps", options_for(name, request) | dict(options))
+    return outcome if outcome.values is None else replace(outcome, values=outcome.values[: program.width])
 
 
-def _solve(name: str, program: Program, request: Request, folder: Path) -> Outcome:
+def _solve_by_linopy(name: str, program: Program, request: Request, options: SolverOptions, folder: Path) -> Outcome:
     from fsucdsl.backends.linopy_model import model_of
 
     started = time.monotonic()
     model, labels = model_of(program, editable=False)
     model.solver_dir = folder
+    ours = options_for(name, request)
+    settings: dict[str, Any] = ours | {key: typed(value) for key, value in options}
     try:
-        condition = model.solve(name, progress=False, **options_for(name, request))[1]
+        condition = model.solve(name, progress=False, **settings)[1]
     except Exception:
-        # For some solvers, linopy fails when it reads a solution that a limit left unfound.
-        if time.monotonic() - started >= request.seconds or request.effort is not None:
+        # For some solvers, linopy fails when it reads a solution that the time limit left unfound.
+        if time.monotonic() - started >= request.seconds:
             return Outcome("stopped")
         raise
-    if condition in ("infeasible", "unbounded", "infeasible_or_unbounded"):
-        return _without_optimum(name, condition, time.monotonic() - started >= request.seconds)
-    values, bound = _found(name, model, labels)
-    if values is None:
-        return Outcome("stopped", bound=bound)
-    cost = program.cost(values)
-    if condition == "optimal" and not math.isfinite(bound):
+    solver = model.solver
+    assert solver is not None
+    verdict = _VERDICTS.get(condition, "failed")
+    said = solver.status.legacy_status if solver.status else ""
+    message = f"{condition} (its own status is {said})" if said else str(condition)
+    if verdict in ("infeasible", "unbounded"):
+        return Outcome(verdict, message=message)
+    bound = solver.report.dual_bound if solver.report else None
+    bound = bound if bound is not None and math.isfinite(bound) else -math.inf
+    primal = solver.solution.primal if solver.solution is not None and model.status == "ok" else np.zeros(0)
+    if len(primal) <= labels.max() or not np.isfinite(values := primal[labels]).all():
+        return Outcome(verdict, bound=bound, message=message)
+    # The gap is known only if it is we who set it.
+    if verdict == "optimal" and bound == -math.inf and (not program.integer.any() or (ours and not options)):
+        cost = program.cost(values)
         bound = cost - request.gap * abs(cost) * program.integer.any()
-    return Outcome("optimal" if condition == "optimal" else "stopped", values, cost, bound)
+    return Outcome(verdict, values, bound=bound, message=message)
 
 
-def _without_optimum(name: str, condition: str, out_of_time: bool) -> Outcome:
-    """linopy also gives these conditions where CPLEX or GLPK has found no point by its time limit."""
-    if out_of_time and name in ("cplex", "glpk"):
-        return Outcome("stopped")
-    return Outcome("infeasible" if condition == "infeasible" else "unbounded")
+def _answer(job: tuple[str, Program, Request, SolverOptions] | None, folder: Path) -> Outcome | list[str]:
+    """With no job, the solvers that there are."""
+    try:
+        if job is None:
+            import linopy
+
+            return list(linopy.available_solvers)
+        return _solve(*job, folder)
+    except Exception as failure:
+        return Outcome("failed", message=str(failure) or type(failure).__name__)
 
 
-def _found(name: str, model: Any, labels: Ints) -> tuple[Floats | None, float]:
-    """The best point and the bound, as far as the solver tells them."""
-    if name == "scip":
-        # linopy passes on neither SCIP's bound nor the point at which it was interrupted.
-        scip = model.solver_model
-        bound = -math.inf if scip.isInfinity(abs(scip.getDualbound())) else scip.getDualbound()
-        primal = {int(x.name[1:]): scip.getVal(x) for x in scip.getVars()} if scip.getNSols() else {}
-    else:
-        report, solution = model.solver.report, model.solver.solution
-        bound = report.dual_bound if report and report.dual_bound is not None else -math.inf
-        primal = dict(enumerate(solution.primal.tolist())) if solution is not None and model.status == "ok" else {}
-    values = np.array([primal.get(label, np.nan) for label in labels.tolist()])
-    return values if np.isfinite(values).all() else None, bound if math.isfinite(bound) else -math.inf
-
-
-def _serve(folder: Path) -> None:
+def _serve(answer: Path) -> None:
     # Ctrl-C is for the solver's own handler, if it has one.
-    for stop in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(stop, lambda *_: None)
-    answers = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
-    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    import linopy
-
-    answer: object = list(linopy.available_solvers)
-    while True:
-        pickle.dump(answer, answers)
-        answers.flush()
-        name, program, request = pickle.load(sys.stdin.buffer)
-        try:
-            answer = _solve(name, program, request, folder)
-        except Exception as failure:
-            answer = str(failure) or type(failure).__name__
+    signal.signal(signal.SIGINT, lambda *_: None)
+    while sys.stdin.buffer.peek():  # type: ignore[union-attr]
+        draft = answer.with_suffix(".draft")
+        draft.write_bytes(pickle.dumps(_answer(pickle.load(sys.stdin.buffer), answer.parent)))
+        draft.replace(answer)
 
 
 if __name__ == "__main__":

@@ -17,5 +17,9 @@ TimeLimit = Annotated[
     float | None, typer.Option(metavar="S", help="Stop after this many seconds, with the best so far.")
 ]
 SolverName = Annotated[str, typer.Option(metavar="NAME", help="highs, or any other solver that linopy finds.")]
+SolverSettings = Annotated[
+    list[str] | None,
+    typer.Option("--solver-option", metavar="K=V", help="Pass an option to the solver, by its own name. Repeatable."),
+]
 OutFolder = Annotated[Path | None, typer.Option(metavar="DIR", help="Write result.json and tidy CSV files here.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print result.json instead of the summary.")]

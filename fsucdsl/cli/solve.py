@@ -8,7 +8,17 @@ from typing import Annotated, Literal
 import typer
 
 from fsucdsl.base.files import cannot_write
-from fsucdsl.cli.options import AsJson, Gap, MethodName, ModelFile, OutFolder, Settings, SolverName, TimeLimit
+from fsucdsl.cli.options import (
+    AsJson,
+    Gap,
+    MethodName,
+    ModelFile,
+    OutFolder,
+    Settings,
+    SolverName,
+    SolverSettings,
+    TimeLimit,
+)
 from fsucdsl.cli.printing import tell
 
 
@@ -19,6 +29,7 @@ def solve(
     gap: Gap = None,
     time_limit: TimeLimit = None,
     solver: SolverName = "highs",
+    solver_options: SolverSettings = None,
     out: OutFolder = None,
     as_json: AsJson = False,
     export: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the last program as .lp or .mps.")] = None,
@@ -34,13 +45,14 @@ def solve(
     ] = False,
 ) -> None:
     """Solve a model, check the schedule by simulation, and print a summary."""
+    from fsucdsl.backends.options import read_options
     from fsucdsl.cli.output import exit_status, progress_line, save, show_result
     from fsucdsl.loading import load_model
     from fsucdsl.pipeline import Options, bind_in_time, solve_problem
     from fsucdsl.solving.solution import Solution
     from fsucdsl.studies.findings import findings, load_integrator
 
-    options = Options(method, gap, time_limit, solver, prove=prove)
+    options = Options(method, gap, time_limit, solver, read_options(solver_options), prove=prove)
     pricing = prices or ("fixed" if out else "none")
     _require_outputs(out, export, priced=pricing != "none")
     with progress_line() as report:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from fsucdsl.cli.options import Gap, MethodName, ModelFile, Settings, SolverName, TimeLimit
+from fsucdsl.cli.options import Gap, MethodName, ModelFile, Settings, SolverName, SolverSettings, TimeLimit
 from fsucdsl.cli.printing import show, tell
 
 if TYPE_CHECKING:
@@ -28,21 +28,23 @@ def sweep(
     gap: Gap = None,
     time_limit: TimeLimit = None,
     solver: SolverName = "highs",
+    solver_options: SolverSettings = None,
     workers: Annotated[int | None, typer.Option(metavar="N", min=1, help="Runs at once. Default: one a core.")] = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
 ) -> None:
     """Solve a model for a grid of settings or a table of scenarios. Running it again resumes."""
     from fsucdsl.backends.choose import solver_named
+    from fsucdsl.backends.options import read_options
     from fsucdsl.backends.solver import Budget
     from fsucdsl.pipeline import Options
     from fsucdsl.studies.sweep.grid import scenarios_of
     from fsucdsl.studies.sweep.run import SUMMARY_FILE, Sweep, planned, require_sweep_folder
 
-    options = Options(method, gap, time_limit, solver)
+    options = Options(method, gap, time_limit, solver, solver_options=read_options(solver_options))
     grid = scenarios_of(vary or (), scenarios, settings or ())
     require_sweep_folder(out, grid)
     if scheduler is None:
-        solver_named(solver, Budget())
+        solver_named(solver, Budget(), options.solver_options).close()
     study = Sweep(planned(model, grid, settings or (), options), out)
     if kept := sum(run.answered for run in study.runs):
         tell(f"Resuming: {kept} of {len(grid)} runs are done.")

@@ -46,6 +46,7 @@ class Search:
         self.proven_bound = -math.inf
         self.infeasible = False
         self.timed_out = False
+        self.failure = ""
         self.first_secure: float | None = None
         self.master: Program | None = None
         self.finishing_seconds = 0.0
@@ -63,6 +64,7 @@ class Search:
     def carry_on_from(self, earlier: Solution) -> None:
         """Takes over the bound and the secure schedule that another method left."""
         self.prove(earlier.proven_bound)
+        self.failure = earlier.failure
         if earlier.schedule and earlier.schedule.secure:
             program, own = self.formulation.program, self.formulation.problem.program.width
             values = program.completed(np.pad(earlier.schedule.values[:own], (0, program.width - own)))
@@ -125,6 +127,8 @@ class Search:
         if status != "optimal" and not self.infeasible and (self.timed_out or not self.seconds_to_search):
             notes.append("Interrupted." if self.budget.interrupted else "The time limit was reached.")
             notes += [_COMPILING] * (is_loading() and self.budget.elapsed > _LOADING_SECONDS)
+        if self.failure:
+            notes.append(f"{self.failure}." + " This is the best secure schedule found." * bool(self.incumbent))
         cost = schedule.cost if schedule else math.inf
         return Solution(
             self.formulation,
@@ -137,6 +141,7 @@ class Search:
             seconds=self.budget.elapsed,
             first_secure=self.first_secure,
             master=self.master.with_rows(*self.lazy.rows) if self.master else None,
+            failure=self.failure,
         )
 
     # The solver
@@ -152,6 +157,9 @@ class Search:
         if request.seconds <= 0:
             return Outcome("stopped")
         outcome = self.solver.solve(program.with_rows(*self.lazy.rows), request)
+        if outcome.status == "failed":
+            self.failure = self.failure or outcome.message
+            self.report("solving", outcome.message)
         if outcome.status == "unbounded":
             # With a proven bound, it is an estimate in this program that is at fault, and not the model.
             if self.proven_bound > -math.inf:

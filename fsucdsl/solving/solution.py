@@ -42,6 +42,7 @@ class Solution:
 
     `notes` are sentences for the user. `first_secure` is when the first secure schedule was found, in seconds.
     `master` is the last program that was searched, with the lazy rows and cuts that it had by then.
+    `failure` is what a solver said when it first failed.
     """
 
     formulation: Formulation
@@ -54,6 +55,7 @@ class Solution:
     seconds: float = 0.0
     first_secure: float | None = None
     master: Program | None = None
+    failure: str = ""
 
 
 def compiled_peaks(event: CompiledEvent, values: Floats) -> Floats:

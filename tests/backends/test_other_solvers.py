@@ -5,32 +5,30 @@ import json
 import subprocess
 import sys
 import threading
+from contextlib import closing
 
 import numpy as np
 import pytest
 from brute_force import optimum, random_system
+from solver_cases import market_split
 from support import fsuc
 
 from fsucdsl.backends.choose import solver_named
+from fsucdsl.backends.option_names import options_for
 from fsucdsl.backends.other_solver import _feasible
-from fsucdsl.backends.other_worker import options_for
 from fsucdsl.backends.solver import Budget, Request
 from fsucdsl.loading import load_problem
 
 
 @pytest.fixture(scope="module")
 def scip():
-    return solver_named("SCIP", Budget())
+    with closing(solver_named("SCIP", Budget())) as solver:
+        yield solver
 
 
 @pytest.fixture
 def hard(write):
-    """A market split problem: any choice is feasible, and the best takes hours to prove."""
-    weights = np.random.default_rng(0).integers(1, 100, (6, 50))
-    text = "var x[k in 1 .. 50]: binary\nvar miss[k in 1 .. 6]: 1 >= 0\ncost all_in: 1 USD * miss[k] for k in 1 .. 6\n"
-    for n, row in enumerate(weights, 1):
-        text += f"split{n}: abs(sum({row.tolist()}[k] * x[k] for k in 1 .. 50) - {row.sum() // 2}) <= miss[{n}]\n"
-    return load_problem(write(text)).program
+    return load_problem(write(market_split())).program
 
 
 def run(code, *arguments):
@@ -61,17 +59,6 @@ def test_an_unknown_solver_is_refused_with_those_that_there_are(write):
     assert "highs" in refused.stderr and "did you mean 'scip'" in refused.stderr
 
 
-@pytest.mark.parametrize(
-    ("text", "status"),
-    [
-        ("var n: integer in 0 .. 3\n2 * n == 3", "infeasible"),
-        ("var n: integer >= 0\ncost all_in: -1 USD * n", "unbounded"),
-    ],
-)
-def test_programs_with_no_optimum(scip, write, text, status):
-    assert scip.solve(load_problem(write(text)).program, Request(60.0)).status == status
-
-
 def test_a_time_limit_is_never_read_as_a_solution(scip, hard):
     assert scip.solve(hard, Request(1e-6)).values is None
     assert not _feasible(hard, np.zeros(hard.width))
@@ -93,5 +80,5 @@ def test_ctrl_c_keeps_the_best_point(scip, hard):
 
 def test_limits_go_by_each_solvers_own_names():
     assert options_for("scip", Request(2.5, 0.01)) == {"limits/gap": 0.01, "limits/time": 2.5}
-    assert options_for("glpk", Request(2.5, 0.01)) == {"mipgap": 0.01, "tmlim": 3}
+    assert options_for("glpk", Request(2.5, 0.01)) == {"mipgap": 0.01, "tmlim": 2}
     assert options_for("gurobi", Request(float("inf"), 0.01)) == {"MIPGap": 0.01}

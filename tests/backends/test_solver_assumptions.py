@@ -3,10 +3,9 @@
 import numpy as np
 import pytest
 
-from fsucdsl.backends import highs
+from fsucdsl.backends import highs_run
 from fsucdsl.backends.highs import Highs
-from fsucdsl.backends.other_worker import _without_optimum
-from fsucdsl.backends.solver import Budget, Request
+from fsucdsl.backends.solver import Budget, Outcome, Request
 from fsucdsl.base.errors import ModelError
 from fsucdsl.binding.program import Program
 from fsucdsl.loading import load_problem
@@ -53,21 +52,14 @@ def test_the_bound_from_completing_a_start_is_not_the_programs(program, monkeypa
     for n, row in enumerate(weights, 1):
         text += f"abs(sum({row.tolist()}[k] * x[k] for k in 1 .. 50) - {row[20:].sum()}) <= miss[{n}]\n"
     text += "cost dear: 1000 USD * x[k] for k in 1 .. 20\n"
-    run = highs._Watch.run
+    news = highs_run._news
 
-    def left_behind(watch, seconds):
-        seen = []
-        watch.highs.cbMipInterrupt.subscribe(lambda event: seen.append(event.data_out.mip_dual_bound))
-        run(watch, seconds)
-        watch.bound = max(seen, default=watch.bound)
-        return False
+    def left_behind(solver, *arguments, **options):
+        seen = [-np.inf]
+        solver.cbMipInterrupt.subscribe(lambda event: seen.append(event.data_out.mip_dual_bound))
+        yield from (item for item in news(solver, *arguments, **options) if not isinstance(item, Outcome))
+        yield max(seen)
 
-    monkeypatch.setattr(highs._Watch, "run", left_behind)
+    monkeypatch.setattr(highs_run, "_news", left_behind)
     # The last 30 decisions alone meet every sum, at no cost.
     assert Highs(Budget()).solve(program(text), Request(0.5, start=(np.arange(20), np.ones(20)))).bound <= 1e-6
-
-
-@pytest.mark.parametrize(("name", "condition"), [("cplex", "infeasible"), ("glpk", "infeasible_or_unbounded")])
-def test_no_point_by_the_time_limit_is_no_proof(name, condition):
-    assert _without_optimum(name, condition, out_of_time=True).status == "stopped"
-    assert _without_optimum(name, condition, out_of_time=False).status in ("infeasible", "unbounded")

@@ -122,6 +122,8 @@ class _Run:
             stopped_early = self.budget.interrupted and number + 1 < self.plan.count
             if not found.schedule or not found.schedule.secure or stopped_early:
                 return self._unfinished(number, found)
+            if found.failure and not any(found.failure in note for note in self.notes):
+                self.notes.append(f"In {self.plan.name(number)}, {found.failure}.")
             self.cut_short += found.status != "optimal"
             with deferring_interrupts():
                 self.done = Done(window.merged(found.schedule.values), (*self.done.methods, found.formulation.method))
