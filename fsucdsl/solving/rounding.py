@@ -17,7 +17,12 @@ _SHARE_OF_GAP = 0.55
 
 
 def round_off(
-    search: Search, relaxed: Floats, deciding: Flags, master: Callable[[], Program], finish: Callable[[Floats], object]
+    search: Search,
+    relaxed: Floats,
+    deciding: Flags,
+    master: Callable[[], Program],
+    finish: Callable[[Floats], object],
+    attempts: int = _ATTEMPTS,
 ) -> None:
     """Only the `deciding` columns are ever fixed. `finish` makes a schedule of a candidate, or learns why it cannot."""
     program = search.formulation.program
@@ -25,7 +30,7 @@ def round_off(
     deciding = deciding & program.integer
     settled = deciding & (np.abs(relaxed[: program.width] - whole) < _WHOLE_WITHIN)
     choices = _ever_fewer(program, settled, deciding & ~settled, whole)
-    for _ in range(_ATTEMPTS):
+    for _ in range(attempts):
         search.report("rounding the relaxation")
         own, enough = master(), search.bound + _SHARE_OF_GAP * search.gap * abs(search.bound)
         padding = (0, own.width - program.width)

@@ -38,12 +38,14 @@ class Start:
     """What is known of a candidate's periods already: their `cuts`, and the `branch` of each.
 
     `held` marks slots that are to stay near their values. A `rough` dispatch seeks security, and not the least cost.
+    A `local` one starts from the incumbent, and looks for a cheaper dispatch in a trust region around it.
     """
 
     cuts: Cuts | None = None
     branch: Ints | None = None
     held: Flags | None = None
     rough: bool = False
+    local: bool = False
 
 
 def dispatch(search: Search, limits: Limits, candidate: Floats, start: Start | None = None) -> Dispatched:
@@ -69,6 +71,12 @@ class _Dispatch:
         held = limits.crowded if start.held is None else limits.crowded | start.held
         is_held = np.isin(np.arange(len(values)), limits.slots.columns[:, held])
         radius = np.where(is_held, SETTINGS.trust_region * np.abs(values), np.inf)
+        self.local = start.local
+        if start.local:
+            point, moving = limits.slots.gather(values), limits.continuous & limits.shaping.any(axis=0) & ~held
+            own = (limits.slots.columns >= 0) & moving
+            radius[limits.slots.columns[own]] = (SETTINGS.local_step * (np.abs(point) + 0.1 * limits.width))[own]
+            self.separator.last_secure.update(enumerate(point))
         lower, upper = np.clip([values - radius, values + radius], self.program.lower, self.program.upper)
         self.held = self.program.with_bounds(lower, upper)
         self.duals: Floats | None = None
@@ -85,11 +93,9 @@ class _Dispatch:
             if outcome.values is None:
                 break
             cost = self.program.cost(self.values)
-            if (
-                search.incumbent
-                and cost > search.cost * (1 + np.sign(search.cost) * 5 * search.gap)
-                and not missed.any()
-            ):
+            # Further cuts only raise the cost. Those of a new commitment may be too strict, so it gets some room.
+            room = (-0.5 if self.local else 5.0) * search.gap * abs(search.cost)
+            if search.incumbent and cost > search.cost + room and not missed.any():
                 return self._result(search.incumbent)
             verdict = self.separator.separate(self.periods, self._points())
             search.report("dispatch", f"cost {cost:,.2f}, worst violation {verdict.violation.max():.2e}")

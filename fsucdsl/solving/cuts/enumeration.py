@@ -168,7 +168,8 @@ class Enumeration:
         candidates.state[own] = np.select(
             [hopeless | (done & np.isinf(verdict.violation)), done], [INFEASIBLE, SOLVED], TO_SOLVE
         )
-        separator.cuts = branch(candidates, own, verdict, separator.cuts)
+        if len(candidates.period) - len(candidates.numbers) < SETTINGS.most_branches:
+            separator.cuts = branch(candidates, own, verdict, separator.cuts)
         self._estimate_new()
         separator.cuts = separator.cuts.keeping(candidates.state[separator.cuts.problem] != INFEASIBLE)
 

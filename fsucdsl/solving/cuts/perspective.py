@@ -12,7 +12,7 @@ from itertools import product
 
 import numpy as np
 
-from fsucdsl.base.arrays import Floats, Ints
+from fsucdsl.base.arrays import Flags, Floats, Ints
 from fsucdsl.base.deadline import check_time
 from fsucdsl.binding.dynamics import Dynamics, Equation, Limit, Signal
 from fsucdsl.binding.labels import Labels
@@ -124,6 +124,12 @@ class Perspective:
         self.limits = (
             Limits(self.builder.program, dict(zip(true.numbers, events, strict=True))) if self.mixtures else true
         )
+
+    @property
+    def caps(self) -> Flags:
+        """The slots whose whole curve the copies know."""
+        mixed = [slot for slots in self.mixtures for slot in slots]
+        return np.isin(np.arange(self.true.slots.count), mixed) & self.true.continuous
 
     def lifted(self, values: Floats) -> Floats:
         """Values for the true program, with all the weight on each block's nearest configuration."""

@@ -56,40 +56,70 @@ class _Stages:
 
     def run(self) -> None:
         search, limits, candidates = self.search, self.limits, self.candidates
-        few_continuous = not limits.crowded.any()
-        listable = few_continuous and self.is_worth_listing()
+        listable = not limits.crowded.any() and self.is_worth_listing()
         # On a large model, rounding the relaxation gives a first schedule nearly as soon.
         if not search.formulation.is_large or math.isfinite(search.budget.deadline):
             self.start_secure()
         if search.infeasible:
             return
-        if listable:
+        if not listable or not search.incumbent or self.is_slow_to_list():
+            self.round(attempts=3 if listable else 7)
+        if listable and not search.infeasible:
             Enumeration(search, limits, candidates).run(self.duals)
-            if search.incumbent or not search.seconds_to_search:
-                return
-        self.relaxation = relaxation = Relaxation(search, limits, self.plain)
-        if (relaxed := relaxation.solve(self.plain)) is not None:
-            if relaxation.misses(relaxed) and not search.incumbent:
-                prove_infeasible(search, relaxed)
-            if search.infeasible:
-                return
-            deciding = np.isin(np.arange(self.program.width), limits.slots.columns[:, candidates.listed])
+        if not search.infeasible and not (listable and search.incumbent):
+            self.search_further(listable)
+        self.improve_locally()
+
+    def round(self, attempts: int) -> None:
+        search = self.search
+        self.relaxation = relaxation = Relaxation(search, self.limits, self.plain)
+        if (relaxed := relaxation.solve(self.plain)) is None:
+            return
+        if relaxation.misses(relaxed) and not search.incumbent:
+            prove_infeasible(search, relaxed)
+        if not search.infeasible:
             round_off(
                 search,
                 relaxed,
-                deciding,
+                np.isin(np.arange(self.program.width), self.limits.slots.columns[:, self.candidates.listed]),
                 lambda: self.with_no_goods(relaxation.master(SETTINGS.rounding_margin)),
                 lambda values: self.try_candidate(relaxation, values),
+                attempts,
             )
+
+    def search_further(self, listed: bool) -> None:
+        """After rounding: the whole master, the incumbent's neighbours, or the other sides of its triggers."""
+        search, limits, candidates, relaxation = self.search, self.limits, self.candidates, self.relaxation
+        assert relaxation is not None
         if not search.incumbent and search.formulation.is_large:
             self.start_secure()
+        few_continuous = not limits.crowded.any()
         coarse = candidates.most_decisions <= SETTINGS.most_neighbour_decisions
         if not (coarse and few_continuous and search.incumbent):
             self.search_master(relaxation)
         moves = coarse and not search.closed()
-        if few_continuous and not listable and (moves or (len(limits.triggers) and search.incumbent)):
-            centre = search.incumbent.values if search.incumbent else self.plain if relaxed is None else relaxed
+        if few_continuous and not listed and (moves or (len(limits.triggers) and search.incumbent)):
+            relaxed = relaxation.outcome.values if relaxation.outcome else self.plain
+            centre = search.incumbent.values if search.incumbent else relaxed
             Enumeration(search, limits, candidates).run(self.duals, centre, moves)
+
+    def improve_locally(self) -> None:
+        """Cuts from far away may have been too strict. So the incumbent is dispatched again with fresh ones, in a trust
+        region that follows it (Marsten, Hogan and Blankenship, "The boxstep method", 1975)."""
+        search = self.search
+        if search.formulation.is_large or not self.limits.is_movable.any():
+            return
+        for _ in range(SETTINGS.local_searches):
+            if not (before := search.incumbent) or not search.seconds_to_search:
+                return
+            search.report("improving the dispatch")
+            self.dispatch(before.values, Start(local=True))
+            if search.incumbent is before:
+                return
+
+    def is_slow_to_list(self) -> bool:
+        most = (self.limits.shaping & self.limits.continuous).sum(axis=1).max()
+        return bool(max(most, len(self.limits.triggers)) >= SETTINGS.round_first_continuous)
 
     def prove(self, plain: Outcome) -> None:
         """The relaxation's duals separate the periods best, so it is solved for them if a proof is asked for."""
@@ -162,12 +192,12 @@ class _Stages:
     def try_candidate(self, relaxation: Relaxation, values: Floats) -> None:
         """A period that fails gets a no-good cut, and unless the gap is closed the master is linearised again here."""
         whole, failed = rounded(self.program, values), np.ones(self.limits.periods, dtype=bool)
-        if self.limits.crowded.any():
+        if (held := self.limits.crowded | relaxation.perspective.caps).any():
             margin = np.zeros(self.limits.periods)
             for share in SETTINGS.dispatch_margins:
                 margin[failed] = share
                 settled = relaxation.dispatch(values, margin)
-                if settled is None or not (failed := self.dispatch(values := settled).failed).any():
+                if settled is None or not (failed := self.dispatch(values := settled, Start(held=held)).failed).any():
                     break
         else:
             failed = self.dispatch(values).failed

@@ -10,7 +10,7 @@ from fsucdsl.evaluation.records import DRIFTS, FAILS, OSCILLATES, SETTLES
 from fsucdsl.solving.cuts.limits import FREE, REQUIRED, SUPPRESSED, Limits, Points, Readings
 from fsucdsl.solving.cuts.pool import Cuts
 from fsucdsl.solving.cuts.settings import SETTINGS
-from fsucdsl.solving.cuts.stability import towards_stability
+from fsucdsl.solving.cuts.stability import edge_of_security, secure_points, towards_stability
 
 # A trigger is kept this share of its threshold away from it, so that the check sees it on the same side.
 _TRIGGER_MARGIN = 2e-4
@@ -50,6 +50,8 @@ class Separator:
         self.cuts = cuts or Cuts.none()
         self.corrections: dict[int, int] = {}
         self.unstable_visits: dict[int, int] = {}
+        self.far_visits: dict[int, int] = {}
+        self.anchors: dict[int, Floats] = {}
         self.last_secure: dict[int, Floats] = {}
 
     def separate(self, problems: Ints, points: Points, everything: bool = False) -> Verdict:
@@ -79,8 +81,9 @@ class Separator:
             new += fresh.keeping(replaced)
             corrected[fresh.problem[replaced], fresh.output[replaced]] = True
             corrected[self._reopen(problems, points, holds), 0] = True
+        new += self._supporting(problems, points, readings, violated)
         # Bisection takes long, so it is for one event, and only if no other cut moves the point.
-        moves = self._made(new.keeping(violated[new.problem, new.output]), points).any(axis=1, keepdims=True)
+        moves = self._made(new.keeping(new.value(points.value) > 0), points).any(axis=1, keepdims=True)
         without_slope = (readings.ending >= OSCILLATES) & ~moves & ~deferred
         new += self._towards_stability(problems, points, without_slope & (without_slope.cumsum(axis=1) == 1))
         self.cuts += replace(new, problem=problems[new.problem])
@@ -183,6 +186,30 @@ class Separator:
         self.cuts = self.cuts.keeping(~np.isin(np.arange(len(self.cuts)), guessed))
         return np.unique(place[guessed])
 
+    def _supporting(self, problems: Ints, points: Points, readings: Readings, violated: Flags) -> Cuts:
+        """A tangent to a peak like 1/x only doubles x. So a problem that stays far outside its ceilings gets tangents
+        where the way to a secure point meets them."""
+        limits = self.limits
+        far = (violated & limits.is_ceiling & (readings.excess > readings.size)).any(axis=1)
+        far |= (readings.ending != SETTLES).any(axis=1)
+        for problem, is_far in zip(problems.tolist(), far.tolist(), strict=True):
+            self.far_visits[problem] = (self.far_visits.get(problem, 0) + 1) * is_far
+        stuck = np.flatnonzero([self.far_visits[problem] > SETTINGS.far_rounds for problem in problems])
+        if len(unknown := [point for point in stuck if problems[point] not in self.anchors]):
+            found = secure_points(limits, points.take(np.array(unknown)), self.looseness)
+            self.anchors.update(zip(problems[unknown].tolist(), found, strict=True))
+            # With no secure sample there is nothing to aim at.
+            for point in np.array(unknown)[(found == points.value[unknown]).all(axis=1)]:
+                self.anchors[problems[point]] = np.zeros(0)
+        if not len(stuck := stuck[[len(self.anchors[problems[point]]) > 0 for point in stuck]]):
+            return Cuts.none()
+        anchors = np.array([self.anchors[problems[point]] for point in stuck])
+        edge = edge_of_security(limits, points.take(stuck), anchors, self.looseness)
+        there = limits.read(edge, self.looseness)
+        near = limits.enforced[edge.period] & limits.is_ceiling & (there.excess > -SETTINGS.near_active * there.size)
+        cuts = self._tangents(edge, near, there.excess)
+        return replace(cuts, problem=stuck[cuts.problem])
+
     def _to_bisect(self, problems: Ints, readings: Readings) -> Flags:
         """As (point, event)."""
         unstable = readings.ending >= OSCILLATES
@@ -232,7 +259,8 @@ class Separator:
         point, event = np.nonzero(unstable)
         if not len(point):
             return Cuts.none()
-        known = np.array([self.last_secure.get(problems[at], points.value[at]) for at in point])
+        secure = {problem: anchor for problem, anchor in self.anchors.items() if len(anchor)} | self.last_secure
+        known = np.array([secure.get(problems[at], points.value[at]) for at in point])
         normal = towards_stability(self.limits, points.take(point), event, known, self.looseness)
         row, slot = np.nonzero(normal)
         slope = Linear.of_terms(len(point), row, slot, normal[row, slot])

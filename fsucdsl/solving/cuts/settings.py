@@ -38,6 +38,14 @@ class Settings:
     """An event that more continuous decisions shape is dispatched on the relaxation, and is never enumerated."""
     trust_region: float = 0.005
     """The cuts of a dispatch may then move each of those decisions by this share of its value."""
+    local_step: float = 0.2
+    """The incumbent is improved in a trust region of this share of each decision, and a tenth as much of its range,"""
+    local_searches: int = 12
+    """which is moved at most this often."""
+    far_rounds: int = 4
+    """A problem that has been far from secure for so many rounds gets its cuts on the way to a secure point."""
+    samples: int = 24
+    """The points of the box among which a secure one is looked for."""
     bisections: int = 8
     """Steps from a point that does not settle towards one that does."""
 
@@ -80,6 +88,10 @@ class Settings:
     """If so many continuous decisions shape one event,"""
     most_slow_combinations: int = 256
     """a period may have only this many."""
+    round_first_continuous: int = 5
+    """With so many, or with as many triggers, the relaxation is rounded first, so that a good schedule comes soon."""
+    most_branches: int = 1_000
+    """Triggers are no longer branched on once there are this many branches."""
     most_neighbour_decisions: int = 40
     """Otherwise the incumbent's neighbours are listed, if a period has at most this many discrete decisions."""
     near_trigger: float = 0.5

@@ -1,4 +1,4 @@
-"""Finds the edge of stability by bisection, since a response that oscillates for ever has no useful slope."""
+"""Finds the edge of stability or of security by bisection, for points whose own slopes lead nowhere."""
 
 from dataclasses import replace
 
@@ -19,7 +19,7 @@ def towards_stability(limits: Limits, points: Points, event: Ints, known: Floats
     """
     movable = limits.shaping[event] & limits.continuous
     width = limits.width[points.period]
-    lower = np.where(np.isfinite(limits.lower), limits.lower, np.minimum(limits.upper, 0) - limits.width)[points.period]
+    lower = _lower(limits)[points.period]
     normal = np.zeros(points.value.shape)
 
     def edges(point: Ints, ends: Floats) -> tuple[Flags, Floats]:
@@ -55,3 +55,43 @@ def towards_stability(limits: Limits, points: Points, event: Ints, known: Floats
     for share in (1.0, 0.0, 0.5):
         cut_across(lower + share * width)
     return normal
+
+
+def secure_points(limits: Limits, points: Points, looseness: float) -> Floats:
+    """For each point: the first of some samples of its continuous decisions that keeps every ceiling, or else itself.
+
+    A gain may be useful only in a small part of its range, so the samples crowd towards each lower bound.
+    """
+    movable = limits.shaping.any(axis=0) & limits.continuous
+    shares = np.random.default_rng(0).uniform(size=(SETTINGS.samples, limits.slots.count)) ** 2
+    shares[0] = 1.0
+    found, lacking = points.value.copy(), np.arange(len(points.period))
+    for share in shares:
+        own = points.take(lacking)
+        sample = np.where(movable, _lower(limits)[own.period] + share * limits.width[own.period], own.value)
+        secure = _keeps_ceilings(limits, replace(own, value=sample), looseness)
+        found[lacking[secure]], lacking = sample[secure], lacking[~secure]
+        if not len(lacking):
+            break
+    return found
+
+
+def edge_of_security(limits: Limits, points: Points, secure: Floats, looseness: float) -> Points:
+    """On the way from each point to a secure one: the last secure point that bisection finds."""
+    near, far = points.value, secure
+    for _ in range(SETTINGS.bisections):
+        middle = (near + far) / 2
+        kept = _keeps_ceilings(limits, replace(points, value=middle), looseness)[:, None]
+        near, far = np.where(kept, near, middle), np.where(kept, middle, far)
+    return replace(points, value=far)
+
+
+def _keeps_ceilings(limits: Limits, points: Points, looseness: float) -> Flags:
+    readings = limits.read(points, looseness)
+    passed = (readings.excess > 0) & limits.enforced[points.period] & limits.is_ceiling
+    kept: Flags = ~passed.any(axis=1) & (readings.ending == SETTLES).all(axis=1)
+    return kept
+
+
+def _lower(limits: Limits) -> Floats:
+    return np.where(np.isfinite(limits.lower), limits.lower, np.minimum(limits.upper, 0) - limits.width)
