@@ -9,6 +9,7 @@ import subprocess
 import sys
 import threading
 import time
+from unittest.mock import MagicMock
 
 import highspy
 import numpy as np
@@ -148,6 +149,30 @@ def test_a_package_that_fails(write, tmp_path, monkeypatch, body, message):
     monkeypatch.syspath_prepend(tmp_path)
     with pytest.raises(ModelError, match=f"cplex failed: {message}"):
         fsucdsl.solve(write(SMALL), solver="cplex")
+
+
+@pytest.mark.parametrize(
+    ("code", "words", "status"),
+    [
+        (102, "integer optimal, tolerance", "optimal"),
+        (103, "integer infeasible", "infeasible"),
+        (108, "time limit exceeded, no integer solution", "stopped"),
+        (110, "error termination, no integer solution", "failed"),
+        (112, "memory limit exceeded, no integer solution", "failed"),
+        (0, "Unknown status value", "failed"),
+    ],
+)
+def test_the_statuses_of_cplex(small, tmp_path, monkeypatch, code, words, status):
+    monkeypatch.setitem(sys.modules, "cplex", cplex := MagicMock())
+    cplex.Cplex().parameters.mip.tolerances.mipgap.type.return_value = float
+    solution = cplex.Cplex().solution
+    solution.get_status.return_value = code
+    solution.get_status_string.return_value = words
+    solution.is_primal_feasible.return_value = status == "optimal"
+    solution.get_values.return_value = [4.0, 0.0, 1.0]
+    solution.MIP.get_best_objective.return_value = 9.5
+    outcome = other_worker._solve("cplex", small, Request(np.inf, 0.2), (), tmp_path)
+    assert (outcome.status, outcome.message, outcome.bound) == (status, words, 9.5 if status == "optimal" else -np.inf)
 
 
 @pytest.mark.parametrize(
