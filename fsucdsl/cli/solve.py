@@ -1,5 +1,6 @@
 """`fsuc solve`."""
 
+import time
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -45,6 +46,7 @@ def solve(
     ] = False,
 ) -> None:
     """Solve a model, check the schedule by simulation, and print a summary."""
+    started = time.monotonic()
     from fsucdsl.backends.options import read_options
     from fsucdsl.cli.output import exit_status, progress_line, save, show_result
     from fsucdsl.loading import load_model
@@ -57,6 +59,8 @@ def solve(
     _require_outputs(out, export, priced=pricing != "none")
     with progress_line() as report:
         budget = options.budget(report)
+        # The time limit counts the imports above too.
+        budget.deadline -= budget.started - started
         if verbose:
             budget.log = tell
         problem = bind_in_time(load_model(model, settings or ()), budget)

@@ -27,6 +27,8 @@ _KINDS = {
 _WHENS = {"initially": records.INITIALLY, "always": records.ALWAYS, "finally": records.FINALLY}
 # The error allowed in one step, as a share of the check's tolerance for the state's unit.
 _STEP_ERROR = 0.02
+# A little above the check's. Behind a dead time, the check would take minutes to follow a swing so lightly damped.
+_LEAST_DAMPING, _LEAST_DELAYED_DAMPING = 1.5e-4, 5e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,6 +123,7 @@ def lay_out(dynamics: Dynamics, slots: Slots) -> LaidOut:
         trigger=np.array([-1 if trigger is None else numbers[trigger.key()] for trigger in fires], dtype=np.int64),
         when=np.array([*(_WHENS[x.when] for x in dynamics.limits), *[records.ALWAYS] * len(triggers)], dtype=np.int64),
         tolerance=_STEP_ERROR * _tolerances(dynamics, states),
+        least_damping=_LEAST_DELAYED_DAMPING if dynamics.numbers("dead_time") else _LEAST_DAMPING,
     )
     row_block = np.full(count + outputs, SHARED)
     read = np.unique(np.stack([term_row, block[term_signal]])[:, block[term_signal] != SHARED], axis=1)

@@ -56,6 +56,7 @@ class Layout(NamedTuple):
     trigger: Ints  # by element: the output that starts its clock, or -1
     when: Ints  # by output
     tolerance: Floats  # by state: the absolute error allowed in one step
+    least_damping: float  # the damping ratio below which a swing counts as lasting
 
 
 class Case(NamedTuple):

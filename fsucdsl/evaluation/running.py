@@ -127,7 +127,7 @@ def _scratch(layout: Layout, entries: int, steps: int) -> tuple[Tape, Work]:
 def _empty_job() -> Job:
     """No cases, in arrays of the right types."""
     index, whole, table = np.zeros(0, dtype=np.uint32), np.zeros(0, dtype=np.int64), np.zeros((0, 0))
-    layout = Layout(0, 0, index, index, index, index, whole, whole, whole, np.zeros(0))
+    layout = Layout(0, 0, index, index, index, index, whole, whole, whole, np.zeros(0), 0.0)
     cases = table, table, table, table > 0, table, np.zeros(0), 1.0
     batch = Batch(*cases, table.astype(np.int64), table, 0, whole, table, table, np.zeros((0, 0, 0)))
     return layout, Factors(*[index] * len(Factors._fields)), 0, batch

@@ -79,6 +79,13 @@ def test_the_nadir_of_a_ramp_and_its_gradient_have_their_closed_form(write):
     assert event.gradient([50, 0], np.array([1.0, 0, 0]))[0] == pytest.approx(-nadir / 50, rel=1e-3)
 
 
+def test_a_peak_inside_one_long_step_is_found_beside_a_later_one(write):
+    """The ramp turns the frequency after 6 s. Then 13 MW more are lost, and it falls again."""
+    model = SWING.format(response="a * ramp(0 s, 10 s) - 33 MW * step(25 s)", states="", damping=0)
+    event = Event(write(model.replace("Fall fall", "Fall fall { duration = 51 s }")))
+    assert event.peaks(50, 0).excess[0, :2] == pytest.approx([2.25, (50 - 20 * 15 + 13 * 26) / 40], rel=1e-6)
+
+
 def test_an_underdamped_swing_overshoots_by_its_closed_form(write):
     event = swing(write, "y", "state y: MW = 0\n integrator: der(y) = a * df / 1 Hz / 1 s")
     natural, decay = math.sqrt(10 / 40), 5 / 80

@@ -42,7 +42,6 @@ _RUNAWAY = 1e16  # times a state's tolerance
 # Oscillations are judged by their range in windows of so many steps, in which they must turn this often.
 _WINDOW, _LONGEST_WINDOW, _TURNS = 150, 900, 4
 _UNRESOLVED = 0.35  # turns in each step: so fast a swing is the method's own, at the size of its tolerance
-_DECAYING = 0.999  # of the range in the window before
 _PATIENCE = 3  # windows in a row in which an oscillation decays, or does not
 
 # Rows of `Work.statistics`.
@@ -101,7 +100,7 @@ def integrate(layout: Layout, factors: Factors, case: Case, tape: Tape, work: Wo
         if motion < _AT_REST and stop == end and not restart and tape.time[step] > 1.0:
             break
         if step - window_step >= (_WINDOW if turns - window_turns >= _TURNS else _LONGEST_WINDOW) and not coasting:
-            latest = _oscillation(layout, case, work)
+            latest = _oscillation(layout, case, work, max(turns - window_turns, _TURNS))
             if turns - window_turns > _UNRESOLVED * (step - window_step):
                 latest = -_PATIENCE
             trend = trend + latest if latest * trend > 0 else latest
@@ -177,8 +176,12 @@ def _error(layout: Layout, factors: Factors, case: Case, tape: Tape, work: Work,
     for state in range(states):
         position = layout.state[state]
         size = max(work.statistics[SIZE, state], abs(signals[step, LAST, position]))
-        bend = abs(signals[step, LAST, unknowns + state] - signals[step - 1, LAST, unknowns + state])
-        error = (abs(vector[position]) + skipped * bend) / (layout.tolerance[state] + _RELATIVE_TOLERANCE * size)
+        before, after = signals[step - 1, LAST, unknowns + state], signals[step, LAST, unknowns + state]
+        missed = abs(vector[position])
+        # A step across a breakpoint can end right and yet misplace a peak within it.
+        if tape.switched[step] and position >= layout.first_shared and before * after < 0.0:
+            missed = max(missed, abs(estimate[state]))
+        error = (missed + skipped * abs(after - before)) / (layout.tolerance[state] + _RELATIVE_TOLERANCE * size)
         if not error <= worst:
             worst = error if error == error else math.inf
     return worst / case.looseness
@@ -240,14 +243,15 @@ def _note_motion(layout: Layout, tape: Tape, work: Work, step: int) -> tuple[flo
 
 
 @compiled
-def _oscillation(layout: Layout, case: Case, work: Work) -> int:
+def _oscillation(layout: Layout, case: Case, work: Work, turns: int) -> int:
     """Closes a window. Gives 1 if an oscillation lasts, -1 if all of them decay, and 0 if there is none."""
     statistics, verdict = work.statistics, 0
+    decaying = math.exp(-math.pi * layout.least_damping * turns)
     for state in range(len(layout.state)):
         width = statistics[_HIGH, state] - statistics[_LOW, state]
         noise = 100 * case.looseness * (layout.tolerance[state] + _RELATIVE_TOLERANCE * statistics[SIZE, state])
         if statistics[_TURNED, state] >= _TURNS and width > noise:
-            verdict = 1 if verdict == 1 or width > _DECAYING * statistics[_RANGE, state] else -1
+            verdict = 1 if verdict == 1 or width > decaying * statistics[_RANGE, state] else -1
         statistics[_RANGE, state], statistics[_TURNED, state] = width, 0.0
         statistics[_LOW, state], statistics[_HIGH, state] = math.inf, -math.inf
     return verdict

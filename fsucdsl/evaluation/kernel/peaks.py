@@ -9,6 +9,8 @@ from fsucdsl.evaluation.records import ALWAYS, INITIALLY, LAST, STAGES, Case, La
 
 # A step is searched if one of its ends is within this share of the output's range from the highest end.
 _PROMISING = 0.03
+# So is one that is this share of the time so far, since a response to ramps is integrated exactly in one step.
+_LONG = 0.2
 # Where a breakpoint was crossed, a peak inside the step must rise this many times above its error estimate.
 _CREDIBLE = 2.0
 # A peak at a restart, to within this share, is taken there, so that it moves with the breakpoint.
@@ -57,7 +59,10 @@ def find_peaks(layout: Layout, case: Case, tape: Tape, work: Work, last: int, un
                 lowest = min(lowest, value)
             threshold = height - _PROMISING * min(height - lowest, abs(height) + abs(ends[first, output]))
             for step in range(first + 1, until + 1):
-                if not tape.is_restart[step] and max(ends[step - 1, output], ends[step, output]) >= threshold:
+                is_long = tape.length[step] > _LONG * tape.time[step]
+                if not tape.is_restart[step] and (
+                    is_long or max(ends[step - 1, output], ends[step, output]) >= threshold
+                ):
                     row = layout.unknowns + output
                     if tape.switched[step] and _is_clipped(layout, case, tape, output, step):
                         continue

@@ -1,31 +1,24 @@
 """The order of the cuts method's stages, as docs/search.md has it."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from fsucdsl.backends.solver import Outcome, Request
 from fsucdsl.base.arrays import Floats, Ints
-from fsucdsl.binding.linear import Linear
 from fsucdsl.binding.program import Builder, Program
 from fsucdsl.evaluation.running import start_loading
 from fsucdsl.solving.cuts.candidates import Candidates
 from fsucdsl.solving.cuts.dispatch import Dispatched, Start, dispatch
 from fsucdsl.solving.cuts.enumeration import Enumeration
 from fsucdsl.solving.cuts.limits import Limits
-from fsucdsl.solving.cuts.perspective import nonlinear_blocks
 from fsucdsl.solving.cuts.relaxation import Relaxation
 from fsucdsl.solving.cuts.settings import SETTINGS
+from fsucdsl.solving.cuts.starts import secure_starts
 from fsucdsl.solving.exclusion import exclude
 from fsucdsl.solving.proof.prove import prove, prove_infeasible
 from fsucdsl.solving.rounding import round_off
 from fsucdsl.solving.search import Search, rounded
-
-# The gap to which the most secure commitment is searched for.
-_ROUGH_GAP = 0.05
-# What a loose cap counts for there, beside a unit that is on.
-_CAP_REWARD = 0.1
 
 
 def search_with_cuts(search: Search) -> None:
@@ -140,46 +133,9 @@ class _Stages:
         return bool(counts.max() <= most and counts.sum() <= SETTINGS.most_listed)
 
     def start_secure(self) -> None:
-        """Dispatches the commitment that has the most on, with every cap as loose as the model's rows allow.
-
-        A high gain may need more reserve than there is. So if that fails, decisions of many steps take their lowest.
-        """
-        limits, candidates = self.limits, self.candidates
-        wanted = np.zeros(limits.slots.count)
-        wanted[candidates.listed] = 1.0
-        for event in limits.events[:2]:
-            for cap in (cap for block in nonlinear_blocks(limits, event.dynamics) for cap in block.caps):
-                wanted[cap.slot] = _CAP_REWARD * cap.direction
-        is_cap, stepped = limits.continuous & (wanted != 0), candidates.listed[(candidates.levels > 2).any(axis=0)]
-        values = self.most_secure(wanted)
-        if values is None or self.dispatch(values, Start(held=is_cap, rough=True)).schedule:
-            return
-        if len(stepped):
-            wanted[stepped] = -1.0
-            values = self.most_secure(wanted)
-        if values is not None and (len(stepped) or is_cap.any()):
-            self.dispatch(values, Start(rough=True))
-
-    def most_secure(self, wanted: Floats) -> Floats | None:
-        """A solution of the model's own rows. `wanted` rewards each slot, for its whole range."""
-        search, limits = self.search, self.limits
-        search.report("looking for the most secure commitment")
-        own = (limits.slots.columns >= 0) & np.isfinite(limits.upper - limits.lower) & (limits.width > 0)
-        rewards = (-wanted / np.where(own, limits.width, 1.0))[own]
-        score = Linear.of_terms(1, np.zeros(len(rewards), dtype=np.int64), limits.slots.columns[own], rewards)
-        program = replace(self.program, costs={"security": score})
-        if (relaxed := search.solve_linear(program, search.seconds_to_search).values) is None:
-            return None
-        # With no true costs to guide it, the solver is slow to search. So what the relaxation has fully on is kept.
-        at_top = self.program.integer & (relaxed >= self.program.upper - 1e-6)
-        for tried in (program.fixing(at_top, self.program.upper), program):
-            outcome = search.solve(tried, Request(search.seconds_to_search, _ROUGH_GAP))
-            while outcome.values is not None and search.lazy.add_broken(outcome.values):
-                outcome = search.solve(tried, Request(search.seconds_to_search, _ROUGH_GAP))
-            if outcome.status != "infeasible":
-                return outcome.values
-        search.prove(math.inf)
-        return None
+        for values, held in secure_starts(self.search, self.limits, self.candidates):
+            if self.dispatch(values, Start(held=held, rough=True)).schedule:
+                return
 
     def dispatch(self, values: Floats, start: Start | None = None) -> Dispatched:
         before = self.search.incumbent

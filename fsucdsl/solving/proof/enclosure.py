@@ -12,7 +12,7 @@ Every function of time is held as its means over the cells of a grid, since a pe
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import expm
+from scipy.linalg import expm, solve_triangular
 
 from fsucdsl.base.arrays import Floats
 from fsucdsl.solving.proof.linear_event import LinearEvent, StateSpace
@@ -131,15 +131,18 @@ def _higher_orders(first: Floats, kernels: Floats) -> tuple[Floats, Floats] | No
     """The quadratic term of u, as (time, j, k), and a bound on the rest. None if the box holds a singular point."""
     directions, inputs, cells, _ = kernels.shape
     gain = np.abs(kernels).sum(axis=0)
-    if not gain[:, 0].sum(axis=1).max(initial=0.0) < 1.0:
+    if not (np.isfinite(gain).all() and gain[:, 0].sum(axis=1).max(initial=0.0) < 0.999):
         return None
     second = (_convolution(kernels) @ first).transpose(1, 0, 2)
     second = (second + second.transpose(0, 2, 1)) / 2
     loop = _convolution(gain)
     changes = _changes(first.reshape(cells, inputs, directions), 0).sum(axis=2).ravel()
     quadrature = _QUADRATURE * _convolution(_changes(kernels, 2).sum(axis=0)) @ changes
-    remainder = np.linalg.solve(np.eye(len(loop)) - loop, loop @ np.abs(second).sum(axis=(1, 2)) + quadrature)
-    return second, np.abs(remainder)
+    source = loop @ np.abs(second).sum(axis=(1, 2)) + quadrature
+    # Inverting each cell's own block leaves a triangular system with no negative entry, which cannot lose digits.
+    own = np.kron(np.eye(cells), np.linalg.inv(np.eye(inputs) - gain[:, 0]))
+    earlier = own @ (loop - np.kron(np.eye(cells), gain[:, 0]))
+    return second, solve_triangular(-earlier, own @ source, lower=True, unit_diagonal=True, check_finite=False)
 
 
 def _planes(

@@ -6,7 +6,6 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from fsucdsl.backends.solver import Outcome, Request
 from fsucdsl.base.arrays import Floats
@@ -14,6 +13,7 @@ from fsucdsl.base.deadline import check_time
 from fsucdsl.binding.program import Program
 from fsucdsl.discretisation.system import System
 from fsucdsl.reformulation.formulation import CompiledEvent, Formulation
+from fsucdsl.simulation.response import one_thread
 from fsucdsl.solving.proof.boxes import Tree
 from fsucdsl.solving.proof.features import Directions, columns_read
 from fsucdsl.solving.proof.linear_event import why_not_linear
@@ -150,8 +150,7 @@ def _trees(search: Search, separated: Separated, systems: list[System], referenc
 def _advance(search: Search, trees: list[Tree], boxes: int) -> None:
     pool = ThreadPoolExecutor(search.budget.threads or os.cpu_count())
     try:
-        # The matrices are small, and threads of their own make them several times slower.
-        with threadpool_limits(1):
+        with one_thread():
             list(pool.map(lambda tree: tree.advance(boxes, search.budget.deadline), trees))
     finally:
         pool.shutdown(cancel_futures=True)

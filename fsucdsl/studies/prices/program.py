@@ -122,6 +122,8 @@ class Pricing:
                         tangents.weigh(-duals.rows[rows.name])
                     return outcome.values, replace(duals, limits=tuple(own.worth for own in self.events))
                 continue
+            if outcome.status == "failed":
+                raise Failed(outcome.message)
             if outcome.status == "stopped":
                 raise Failed("their linear program was stopped") if self.budget.remaining else TimeoutError
             retreats += 1
