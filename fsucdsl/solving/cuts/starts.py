@@ -35,6 +35,10 @@ def secure_starts(search: Search, limits: Limits, candidates: Candidates) -> Ite
             direction[cap.slot] = cap.direction
     is_cap, reward = direction != 0, np.zeros(limits.slots.count)
     reward[candidates.listed] = 1.0
+    # Caps that are held would leave no room for the decisions that must cover a peak, so those are loosened too.
+    for static in (event.laid_out.static for event in limits.events[:_EVENTS] if is_cap.any()):
+        covers = np.append(limits.continuous & ~is_cap, False)[static.slot]
+        direction[static.slot[covers]] = -np.sign(static.factor.sum(axis=0))[covers]
     if (values := _solution(search, _rewarding(limits, reward, direction))) is None:
         return
     yield values, is_cap
