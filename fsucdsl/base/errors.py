@@ -1,7 +1,7 @@
 """Errors in the user's input: each has a place, an excerpt and a remedy."""
 
 import difflib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -74,10 +74,11 @@ def error(span: Span, message: str, remedy: str = "") -> ModelError:
 
 
 class Faults:
-    """Collects errors so that one run reports several."""
+    """Collects errors so that one run reports several. `place` may move each one that is caught."""
 
     def __init__(self) -> None:
         self.found: dict[Diagnostic, None] = {}
+        self.place: Callable[[Diagnostic], Diagnostic] = lambda fault: fault
 
     def add(self, span: Span, message: str, remedy: str = "") -> None:
         self.found[Diagnostic(span, message, remedy)] = None
@@ -87,7 +88,7 @@ class Faults:
         try:
             yield
         except ModelError as caught:
-            self.found.update(dict.fromkeys(caught.diagnostics))
+            self.found.update(dict.fromkeys(map(self.place, caught.diagnostics)))
 
     def raise_any(self) -> None:
         if self.found:

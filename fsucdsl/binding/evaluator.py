@@ -9,11 +9,27 @@ import numpy as np
 
 from fsucdsl.base import limits
 from fsucdsl.base.arrays import Flags, Floats, Ints
-from fsucdsl.base.errors import Span, error
+from fsucdsl.base.errors import Diagnostic, ModelError, Span, error
 from fsucdsl.binding.frames import Frame, NeedsPeriod
 from fsucdsl.binding.linear import Linear, TooLarge
 from fsucdsl.binding.program import Builder
-from fsucdsl.semantics.model import Aggregate, Apply, Binder, Constant, Domain, Expr, Local, Model, Read, Scope, Symbol
+from fsucdsl.semantics.library import in_model, is_library
+from fsucdsl.semantics.model import (
+    Aggregate,
+    Apply,
+    Binder,
+    Constant,
+    Domain,
+    Expr,
+    Let,
+    Local,
+    Model,
+    Param,
+    Read,
+    Scope,
+    Symbol,
+    parts,
+)
 from fsucdsl.semantics.values import Kind
 
 Result = TypeVar("Result")
@@ -91,7 +107,10 @@ class Evaluator:
         for point in np.flatnonzero(value.undefined())[:1]:
             alone = frame.take(np.array([point]))
             replace(self, strict=True)(expr, alone)
-            raise error(expr.span, f"this has no finite value{self.aside(alone, 0)}", "check its data for inf and 0")
+            if is_library(expr.span) and (found := self._infinite_input(expr, alone)):
+                message = f"'{found[0]}' is infinite, but the library needs a finite value"
+                raise error(found[1], message, "give it one, however large")
+            raise self._error_at(alone, 0, expr.span, "this has no finite value", "check its data for inf and 0")
         return value
 
     def numbers(self, expr: Expr, frame: Frame) -> Floats:
@@ -106,7 +125,28 @@ class Evaluator:
 
     def refuse(self, bad: Flags, frame: Frame, span: Span, message: str, remedy: str) -> None:
         if bad.any():
-            raise error(span, message + self.aside(frame, int(np.argmax(bad))), remedy)
+            raise self._error_at(frame, int(np.argmax(bad)), span, message, remedy)
+
+    def _error_at(self, frame: Frame, point: int, span: Span, message: str, remedy: str) -> ModelError:
+        """One that arises in the library is placed at the instance for which it does."""
+        fault = Diagnostic(span, message + self.aside(frame, point), remedy)
+        for binder in [binder for binder in frame.keys if isinstance(binder.over, Kind)][:1]:
+            kind, position = self.space.model.instance(int(frame.keys[binder][point]))
+            fault = in_model(fault, kind.spans[position])
+        return ModelError(fault)
+
+    def _infinite_input(self, expr: Expr, point: Frame) -> tuple[str, Span] | None:
+        """A param that the expression reads and that the model makes infinite, with where it does."""
+        for part in (part for part in parts(expr) if isinstance(part, Read)):
+            definition = self.space.model.definitions[part.symbol]
+            is_own = all(isinstance(key, Local) and key.binder in point.keys for key in part.keys)
+            if is_own and isinstance(definition, Let) and (found := self._infinite_input(definition.value, point)):
+                return found
+            if is_own and isinstance(definition, Param) and np.isinf(self(part, point).constant).any():
+                given = [own.span for own in definition.assignments if not is_library(own.span)]
+                if len(given) == 1:
+                    return part.symbol.name, given[0]
+        return None
 
     def missing(self, value: Linear, bad: Flags, frame: Frame, span: Span, message: str, remedy: str) -> Linear:
         if self.strict:

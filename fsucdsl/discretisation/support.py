@@ -6,8 +6,7 @@ from fsucdsl.base.arrays import Flags
 from fsucdsl.base.errors import Diagnostic, Span
 from fsucdsl.binding.dynamics import Dynamics
 from fsucdsl.binding.program import Columns, Program
-from fsucdsl.semantics.library import in_library
-from fsucdsl.syntax.tree import Node
+from fsucdsl.semantics.library import is_library
 
 # The kinds of signal that the splines' equations leave undetermined.
 UNDETERMINED = ("stop", "dead_time")
@@ -54,4 +53,4 @@ def _continuous_factor(program: Program, column: int) -> Columns:
 
 
 def _users(place: Span, otherwise: Span) -> Span:
-    return otherwise if in_library(Node(place)) else place
+    return otherwise if is_library(place) else place

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 from fsucdsl.base import limits
 from fsucdsl.base.errors import Faults, Source, Span, did_you_mean, error
@@ -15,6 +16,7 @@ from fsucdsl.semantics.expressions import Expressions
 from fsucdsl.semantics.instances import Instances, Tables
 from fsucdsl.semantics.layout import lay_out
 from fsucdsl.semantics.model import Apply, Constant, Discretization, Expr, Horizon, Model, Requirement, Rule, parts
+from fsucdsl.semantics.placing import placed_in_model
 from fsucdsl.semantics.scopes import Context, Scopes
 from fsucdsl.semantics.shadowing import with_library_types_aside
 from fsucdsl.semantics.statements import Statement, Statements
@@ -40,6 +42,7 @@ def _check(statements: Sequence[tree.Node], tables: Tables, faults: Faults) -> M
     faults.raise_any()
     scopes = Scopes(layout, instances, faults)
     declarations = Declarations(scopes, tables, layout.setup, faults)
+    faults.place = partial(placed_in_model, declarations.known)
     expressions = declarations.expressions
     for node in (node for node in layout.setup if isinstance(node, tree.Horizon)):
         expressions.horizon = _horizon(node, expressions)

@@ -5,7 +5,7 @@ from dataclasses import fields, is_dataclass, replace
 from functools import cache
 from typing import Any
 
-from fsucdsl.base.errors import Span
+from fsucdsl.base.errors import Diagnostic, Span
 from fsucdsl.syntax import tree
 from fsucdsl.syntax.modules import standard_modules
 
@@ -16,7 +16,18 @@ def _files() -> frozenset[str]:
 
 
 def in_library(node: tree.Node) -> bool:
-    return node.span.source.name in _files()
+    return is_library(node.span)
+
+
+def is_library(place: Span) -> bool:
+    return place.source.name in _files()
+
+
+def in_model(fault: Diagnostic, place: Span) -> Diagnostic:
+    """The fault, moved to a place in the model if it lies in the library."""
+    if not is_library(fault.span) or is_library(place):
+        return fault
+    return Diagnostic(place, fault.message, f"{fault.remedy}; it arises at {fault.span}")
 
 
 def with_library_reworded(statements: Sequence[tree.Node], reword: Callable[[str], str]) -> list[tree.Node]:

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from fractions import Fraction
 from functools import reduce
 
-from fsucdsl.base.errors import Span, error
+from fsucdsl.base.errors import ModelError, Span, error
 from fsucdsl.base.units import ONE, Dimension, Unit
 from fsucdsl.semantics.model import Apply, Constant, Expr
+from fsucdsl.semantics.placing import Nonlinear
 from fsucdsl.semantics.values import FLAG, PURE, ZERO, Nature, ValueType, measured
 
 _HIGHEST_POWER = 100
@@ -32,7 +33,8 @@ def numeric(expr: Expr) -> Expr:
 
 def data(expr: Expr, role: str, remedy: str = "use params here, and put decisions in a constraint") -> Expr:
     if expr.nature:
-        raise error(expr.span, f"{role} must be data, but this depends on {expr.nature}", remedy)
+        message = f"{role} must be data, but this depends on {expr.nature}"
+        raise ModelError(Nonlinear(expr.span, message, remedy, (expr,), expr.nature, "needs it to be data"))
     return expr
 
 
@@ -114,7 +116,7 @@ def reciprocal(divisor: Expr) -> Expr:
 def product(span: Span, factors: Sequence[Expr]) -> Expr:
     nature = Nature.DATA
     for factor in factors:
-        _require_linear(nature, numeric(factor))
+        _require_linear(nature, numeric(factor), factors)
         nature |= factor.nature
     if any(factor.type.dimension is None for factor in factors):
         return apply("multiply", span, ZERO, *factors)
@@ -130,7 +132,7 @@ def _plausible(dimension: Dimension, span: Span) -> Dimension:
     return dimension
 
 
-def _require_linear(so_far: Nature, factor: Expr) -> None:
+def _require_linear(so_far: Nature, factor: Expr, factors: Sequence[Expr]) -> None:
     stepped = "make one discrete: binary, integer, or 'in low .. high step size'"
     for one, other, message, remedy in (
         (Nature.TRAJECTORY, Nature.TRAJECTORY, "two trajectories", "to switch x on at a time, write after(time, x)"),
@@ -138,7 +140,9 @@ def _require_linear(so_far: Nature, factor: Expr) -> None:
         (Nature.UNCERTAIN, Nature.UNCERTAIN, "two uncertain values", "declare the product itself uncertain"),
     ):
         if (so_far & one and factor.nature & other) or (so_far & other and factor.nature & one):
-            raise error(factor.span, f"the product of {message} is not linear", remedy)
+            fault = f"the product of {message} is not linear"
+            need = f"multiplies it by another, and {fault}"
+            raise ModelError(Nonlinear(factor.span, fault, remedy, tuple(factors), one, need))
 
 
 def power(span: Span, base: Expr, exponent: Expr) -> Expr:
