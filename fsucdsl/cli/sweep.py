@@ -54,7 +54,7 @@ def sweep(
         if study.pending:
             _work(study, scheduler, workers)
     finally:
-        counts = ", ".join(f"{count} {status}" for status, count in Counter(run.status for run in study.runs).items())
+        counts = ", ".join(f"{count} {word}" for word, count in Counter(run.verdict for run in study.runs).items())
         show(f"{len(grid)} run{'s' * (len(grid) > 1)}: {counts}. See {out / SUMMARY_FILE}")
     raise typer.Exit(0 if all(run.answered for run in study.runs) else 1)
 
@@ -92,6 +92,6 @@ def _bar(done: int, total: int) -> Iterator[Callable[[], None]]:
 def _line(run: "Run") -> str:
     objective = run.outcome.get("objective")
     detail = run.outcome.get("error") or (f"{objective:,.2f}" if isinstance(objective, int | float) else "")
-    insecure = "NOT SECURE" if objective is not None and not run.outcome["secure"] else ""
-    text = f"{run.scenario.label}: " + ", ".join(filter(None, [run.status, str(detail), insecure]))
+    verdict = run.verdict.upper() if run.verdict == "not secure" else run.verdict
+    text = f"{run.scenario.label}: " + ", ".join(filter(None, [verdict, str(detail)]))
     return "".join(character if character.isprintable() else " " for character in text)

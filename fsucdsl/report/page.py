@@ -14,6 +14,7 @@ from fsucdsl.report.panels import Run, printable
 from fsucdsl.results.document import Document
 from fsucdsl.results.folder import well_formed
 from fsucdsl.results.summary import Worst, period_name, worst_limits
+from fsucdsl.results.verdict import gaps_of, verdict_of
 from fsucdsl.results.warnings import other_notes, warning_texts
 
 _HEADINGS = {
@@ -80,7 +81,7 @@ def _overview(runs: Sequence[Run]) -> Iterator[str]:
 
 def _facts(document: Document) -> Iterator[tuple[str, str]]:
     """Each with its HTML."""
-    status = _text(document["status"].replace("_", " "))
+    status = verdict_of(document)
     scheduled = document["objective"] is not None or bool(document["checks"])
     yield "Status", status if scheduled else f'<span class="bad">{status}</span>'
     if document["checks"]:
@@ -88,12 +89,11 @@ def _facts(document: Document) -> Iterator[tuple[str, str]]:
             "Security",
             _badge(*(("good", "every enforced limit holds") if document["secure"] else ("bad", "not secure"))),
         )
-    currency, objective, bound = _text(document["currency"]), document["objective"], document["bound"]
+    currency, objective = _text(document["currency"]), document["objective"]
     if objective is not None:
         yield "Cost", f"<b>{objective:,.2f} {currency}</b>"
-    if objective and bound is not None:
-        how = "proven" if document["bound_is_proven"] else "estimated"
-        yield "Gap", f"{100 * (objective - bound) / abs(objective):.3f} % <small>{how}</small>"
+    if gaps := gaps_of(document):
+        yield "Gap", "<br>".join(f"{100 * gap:.3f} % <small>{how}</small>" for how, (gap, _) in gaps.items())
     yield "Method", f"{_text(document['method'])} <small>{document['seconds']:.1f} s</small>"
     yield "Periods", f"{document['periods']:d} <small>of {document['period_seconds'] / 60:g} min</small>"
     if stamps := document.get("timestamps"):

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from fsucdsl.base.errors import listing
 from fsucdsl.results.document import Document
 from fsucdsl.results.findings import finding_lines
+from fsucdsl.results.verdict import gaps_of, verdict_of
 from fsucdsl.results.warnings import broken_names, other_notes, warning_texts
 
 _CHART_ROWS, _CHART_WIDTH, _NAME_WIDTH = 12, 60, 32
@@ -93,13 +94,17 @@ def _headline(document: Document) -> Iterator[str]:
         yield f"Simulated schedule: {verdict}{_breaches(document)}"
         return
     how = f"method {document['method']}, {document['seconds']:.1f} s"
-    yield f"{document['status'].capitalize()} schedule, {verdict} ({how})"
-    objective, currency = document["objective"], document["currency"]
-    bounds = [("bound", "proven" if document["bound_is_proven"] else "estimated")]
-    for key, word in bounds + [("proven_bound", "proven")] * (not document["bound_is_proven"]):
-        if document[key] is not None:
-            gap = (objective - document[key]) / abs(objective) if objective else 0.0
-            yield f"{word.capitalize()} gap {100 * gap:.3f} % (bound {document[key]:,.2f} {currency})"
+    if (name := verdict_of(document)) == "optimal":
+        yield f"Optimal schedule, {verdict} ({how})"
+    elif name == "secure" and document["checks"]:
+        yield f"Secure schedule{f', {verdict}' * unenforced} ({how})"
+    else:
+        yield f"{'Feasible schedule' if document['secure'] else 'Schedule'}, {verdict} ({how})"
+    gaps = gaps_of(document)
+    for word, (gap, bound) in gaps.items():
+        yield f"{word.capitalize()} gap {100 * gap:.3f} % (bound {bound:,.2f} {document['currency']})"
+    if gaps and "proven" not in gaps:
+        yield "No bound is proven"
 
 
 def _breaches(document: Document) -> str:

@@ -19,6 +19,7 @@ from fsucdsl.results.document import Document
 from fsucdsl.results.folder import digest, json_text, read_document
 from fsucdsl.results.saving import LAST_ATTEMPT, STAMP_FILE, require_result_folder, save_result
 from fsucdsl.results.summary import worst_limits
+from fsucdsl.results.verdict import verdict_of
 from fsucdsl.studies.sweep.grid import Scenario
 from fsucdsl.studies.sweep.job import Answer, Job, job_of, one_line
 
@@ -27,6 +28,7 @@ _ANSWERS = ("optimal", "feasible", "infeasible")
 _PROBES = 30
 _SHARE_FOR_SUMMARY = 0.1
 _FIRST, _LAST = ("status", "objective", "secure"), ("bound", "seconds", "folder", "error")
+_CLAIMS = ("verdict", "proven_bound")
 
 
 @dataclass
@@ -40,6 +42,11 @@ class Run:
     @property
     def status(self) -> str:
         return str(self.outcome["status"])
+
+    @property
+    def verdict(self) -> str:
+        """Like the status, but `optimal` only with a proof."""
+        return str(self.outcome.get("verdict", self.status))
 
     @property
     def answered(self) -> bool:
@@ -123,8 +130,10 @@ class Sweep:
     def write_summary(self) -> None:
         began = time.monotonic()
         varied = list(dict.fromkeys(key for run in self.runs for key, _ in run.scenario.values))
-        limits = dict.fromkeys(key for run in self.runs for key in run.outcome if key not in (*_FIRST, *_LAST))
-        outcomes, named = [*_FIRST, *limits, *_LAST], any(run.scenario.name for run in self.runs)
+        limits = dict.fromkeys(
+            key for run in self.runs for key in run.outcome if key not in (*_FIRST, *_CLAIMS, *_LAST)
+        )
+        outcomes, named = [*_FIRST, *limits, *_CLAIMS, *_LAST], any(run.scenario.name for run in self.runs)
         header = ["name"] * named + [f"set {key}" if key in (*outcomes, "name") else key for key in varied] + outcomes
         rows = (
             [*[run.scenario.name] * named, *map(dict(run.scenario.values).get, varied), *map(run.outcome.get, outcomes)]
@@ -171,5 +180,5 @@ def _outcome(document: Document, folder: Path) -> dict[str, object]:
     limits = {
         worst.rule + f" [{worst.unit}]" * (worst.unit != "1"): worst.simulated for worst in worst_limits(document)
     }
-    plain = {key: document[key] for key in (*_FIRST, "bound", "seconds")}
-    return {**plain, **limits, "folder": folder.as_posix()}
+    plain = {key: document[key] for key in (*_FIRST, "bound", "seconds", "proven_bound")}
+    return {**plain, **limits, "folder": folder.as_posix(), "verdict": verdict_of(document)}
