@@ -13,7 +13,17 @@ from pathlib import Path
 # In front, because this folder has a random_systems.py too.
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests" / "search"))
 
-from brute_force_verdicts import Outcome, Stored, confirmed_cost, outcome_of, read_costs, share_above, write_costs
+from brute_force_verdicts import (
+    Claim,
+    Outcome,
+    Stored,
+    claim_of,
+    confirmed_cost,
+    outcome_of,
+    read_costs,
+    share_above,
+    write_costs,
+)
 from measure import print_table
 from random_systems import SEEDS, system_of
 
@@ -24,7 +34,7 @@ TIME_OUT = 60  # seconds for one system
 
 @dataclass(frozen=True)
 class Trial:
-    outcome: Outcome
+    outcome: Outcome | Claim
     seconds: float
     objective: float | None = None
     remark: str = ""
@@ -43,10 +53,21 @@ def trial_of(seed, path, method, cost):
     return Trial(outcome, seconds, result.objective, f"{result.status}, by {result.method}")
 
 
+def claim_trial_of(path, method, cost, time_limit):
+    started = time.perf_counter()
+    try:
+        claim, document = claim_of(path, method, cost, time_limit)
+    except Exception:
+        return Trial(Outcome.EXCEPTION, time.perf_counter() - started, remark=traceback.format_exc(limit=-2))
+    remark = f"{document['status']}, proven bound {document['proven_bound']}" if document else ""
+    return Trial(claim, time.perf_counter() - started, remark=remark)
+
+
 def serve(connection):
     connection.send(fsucdsl.solve.__name__)  # imported, so that the first system is not timed with it
     while True:
-        connection.send(trial_of(*connection.recv()))
+        function, *arguments = connection.recv()
+        connection.send(function(*arguments))
 
 
 class Worker:
@@ -98,15 +119,36 @@ def recompute(paths):
         print(f"Seed {seed}: {costs[seed].cost}", flush=True)
 
 
-def compare(paths, method):
-    """Prints each outcome that is bad or beats the brute force, then the counts. Gives whether all were good."""
+def stored_costs(paths):
     costs = read_costs()
     if stale := [seed for seed in paths if seed not in costs or costs[seed].digest != system_of(seed).digest]:
         sys.exit(f"No cost is stored for the present text of seeds {stale}; run with --recompute.")
+    return costs
+
+
+def judge_claims(paths, method, time_limit):
+    """Prints each false claim, then the counts. Gives whether there was none."""
+    costs = stored_costs(paths)
+    worker = Worker()
+    counts = Counter(dict.fromkeys(Claim, 0))
+    for seed, path in paths.items():
+        trial = worker.trial(claim_trial_of, path, method, costs[seed].cost, time_limit)
+        counts[trial.outcome] += 1
+        if not trial.outcome.is_good:
+            print(f"Seed {seed}: {trial.outcome.value}. {trial.remark}, against {costs[seed].cost}", flush=True)
+    worker.stop()
+    print()
+    print_table({"Claim": claim.value, "Systems": count} for claim, count in counts.items())
+    return all(claim.is_good for claim in +counts)
+
+
+def compare(paths, method):
+    """Prints each outcome that is bad or beats the brute force, then the counts. Gives whether all were good."""
+    costs = stored_costs(paths)
     worker, trials, excesses = Worker(), {}, {}
     for seed, path in paths.items():
         cost = costs[seed].cost
-        trial = trials[seed] = worker.trial(seed, path, method, cost)
+        trial = trials[seed] = worker.trial(trial_of, seed, path, method, cost)
         against = f"{trial.objective} against {cost}"
         if trial.outcome in (Outcome.WITHIN, Outcome.CHEAPER, Outcome.TOO_DEAR):
             excesses[seed] = share_above(trial.objective, cost)
@@ -135,6 +177,12 @@ def main():
     parser.add_argument("--seeds", type=seed_list, default=SEEDS, help="like 0-59 or 3,7,20-29; all if left out")
     parser.add_argument("--method", default="auto", choices=["auto", "table", "cuts", "bigm"])
     parser.add_argument("--recompute", action="store_true", help="redo and store the brute force, and solve nothing")
+    parser.add_argument(
+        "--claims",
+        type=float,
+        metavar="SECONDS",
+        help="judge only the status and the proven bound, with this time limit",
+    )
     parser.add_argument("--keep", type=Path, metavar="DIR", help="write the models to this folder")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
@@ -145,6 +193,8 @@ def main():
             path.write_text(system_of(seed).text, encoding="utf-8")
         if options.recompute:
             recompute(paths)
+        elif options.claims is not None:
+            sys.exit(not judge_claims(paths, options.method, options.claims))
         elif not compare(paths, options.method):
             sys.exit(1)
 

@@ -7,7 +7,7 @@ import typer
 
 from fsucdsl.base.errors import Source, Span, error
 from fsucdsl.cli.options import MethodName, ModelFile, Settings
-from fsucdsl.cli.printing import show
+from fsucdsl.cli.printing import show, tell
 
 
 def compile(
@@ -19,6 +19,7 @@ def compile(
     """Write a model as an LP or MPS file that any solver reads."""
     from fsucdsl.backends.export import require_program_file, write_program
     from fsucdsl.loading import load_problem
+    from fsucdsl.reformulation.caveats import caveats
     from fsucdsl.reformulation.reformulate import reformulate
 
     require_program_file(output)
@@ -32,3 +33,7 @@ def compile(
     write_program(program, output)
     rows, integers = sum(len(block.body) for block in program.rows), int(program.integer.sum())
     show(f"{output}: {rows:,} rows, {program.width:,} columns ({integers:,} integer), method {formulation.method}")
+    if reasons := caveats(formulation):
+        tell("Warning: this file may not have the optimum of 'fsuc solve'. Check its answer with 'fsuc simulate'.")
+        for reason in reasons:
+            tell(f"  {reason}")

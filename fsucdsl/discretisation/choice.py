@@ -79,6 +79,9 @@ def common_mesh(system: System, band: BandStart, periods: Ints, features: Floats
     truth = peaks_of(system, accurate, splines, periods)
     if (lost := _jumps_past_a_limit(system, splines, periods, truth)).any() and not lost.all():
         return common_mesh(system, band, periods[~lost], features[~lost], degree)
+    if (jumps := _jumps(splines)).any() and not jumps.all():
+        others = common_mesh(system, band, periods[~jumps], features[~jumps], degree)
+        return replace(others, reason=f"{others.reason}, leaving out those in which a state jumps", accurate=False)
     tops = segment_peaks(splines.coefficients, None)
     inner = truth > np.maximum(splines.first, splines.steady)
     holds_peak = (tops >= truth[splines.case]) & inner[splines.case]
@@ -87,7 +90,9 @@ def common_mesh(system: System, band: BandStart, periods: Ints, features: Floats
     window = system.longest_duration if system.ends.all() else max(window, system.longest_duration)
     size = size_until(splines, slice(None), holds_peak, truth)
     scheme = bernstein(mesh.degree or degree)
-    for segments in _graded(window, splines.length[splines.start == 0].min(initial=window)):
+    # A segment fitted to a jump would be so short that no solver could take its coefficients.
+    shortest = splines.length[(splines.start == 0) & (splines.length >= _JUMP)].min(initial=window)
+    for segments in _graded(window, shortest):
         for subdivisions in range(1, 6) if mesh.subdivisions is None else (mesh.subdivisions,):
             candidate = Discretisation(scheme, segments, subdivisions, band)
             judged = candidate if mesh.subdivisions is None else replace(candidate, subdivisions=None)
@@ -102,15 +107,25 @@ def common_mesh(system: System, band: BandStart, periods: Ints, features: Floats
     return replace(candidate, reason=reason, accurate=False)
 
 
+def refined(mesh: Discretisation) -> Discretisation:
+    """A common mesh with each segment halved, whose peaks are values of the splines rather than bounds on them."""
+    halves = tuple(length / 2 for length in mesh.segments or () for _ in range(2))
+    return Discretisation(radau(_ADAPTIVE_DEGREE), halves, band=mesh.band)
+
+
+def _jumps(splines: Splines) -> Flags:
+    """By case: whether a state jumps at the start."""
+    return np.isin(np.arange(len(splines.settled)), splines.case[(splines.start == 0) & (splines.length < _JUMP)])
+
+
 def _jumps_past_a_limit(system: System, splines: Splines, periods: Ints, truth: Floats) -> Flags:
     """No mesh can follow a state that jumps for want of any mass, and none needs to where the case fails anyway."""
-    jumps = np.isin(np.arange(len(periods)), splines.case[(splines.start == 0) & (splines.length < _JUMP)])
     fails = np.zeros(len(periods), dtype=bool)
     for demand in (demand for demand in system.demands if demand.is_plain):
         with np.errstate(invalid="ignore"):
             excess = demand.scale.constant[periods] * truth[:, demand.output] + demand.rest.constant[periods]
         fails |= demand.enforced[periods] & (excess > demand.slack)
-    return jumps & fails
+    return _jumps(splines) & fails
 
 
 def _graded(window: float, first: float) -> Iterator[tuple[float, ...]]:

@@ -20,6 +20,8 @@ _MOST_SWITCHES_OF_A_JUMP = 200
 _SHORTEST = 1e-9
 # A state whose drives cancel, as they do in a clip at zero, is only rounding and is not worth following.
 _CANCELLED = 1e-4
+# Just after a state jumps, the segments are so short that every other state seems to stand still.
+_EARLIEST_REST = 1.0  # s
 _LONGEST_TIME = 1e9
 _RUNAWAY = 1e40
 _SAMPLES = np.linspace(0.0, 1.0, 17)
@@ -40,6 +42,11 @@ class Discretisation:
     reason: str = ""  # why it was chosen
     accurate: bool = True  # False for a chosen mesh that missed its target
 
+    @property
+    def follows_each_case(self) -> bool:
+        """Whether its peaks are those of the declared equations, within the error that it controls."""
+        return self.segments is None and self.subdivisions is None and self.band is None
+
 
 @dataclass(frozen=True, eq=False)
 class Splines:
@@ -47,7 +54,7 @@ class Splines:
 
     Segments are listed case by case in order of time, and `coefficients` is (segment, row, coefficient). `before`,
     `first` and `steady` are (case, row): the values before the event, at its first instant and in the end. `weights`
-    is what each output takes of each observer.
+    is what each output takes of each observer. A case that is not `settled` was given up on, and may still be secure.
     """
 
     case: Ints
@@ -143,7 +150,8 @@ class _Walk:
         still = (change <= 10 * ACCURACY * self.size).all(axis=1) & undisturbed
         stirred = moved & ~still
         self.resting_at[stirred], self.resting_since[stirred] = self.cases.states[stirred], self.cases.time[stirred]
-        rested: Flags = moved & still & (self.resting_since <= 0.8 * self.cases.time)
+        time = self.cases.time
+        rested: Flags = moved & still & (self.resting_since <= 0.8 * time) & (time >= _EARLIEST_REST)
         return rested
 
     def _switch(self, flips: Flags, moved: Flags, signals: Floats) -> None:

@@ -1,5 +1,8 @@
 """The peak of each output, for any number of cases."""
 
+from collections.abc import Iterator
+from dataclasses import dataclass
+
 import numpy as np
 
 from fsucdsl.base.arrays import Flags, Floats, Ints
@@ -15,21 +18,79 @@ _SAMPLES = 33
 _MEANINGLESS = 1e14
 # Above the marching error, so that the peak of an adaptive spline errs on the safe side.
 _SAFETY = 10 * ACCURACY
+# An adaptive peak lies within this share of the true one.
+PEAK_ERROR = 2 * _SAFETY
+# A case has come to rest where the steady state is, if the two are within this share of its size.
+_AT_STEADY_STATE = 1e-3
+# Only a segment across a jump is as short as this share of the time, and its error is not controlled.
+_ACROSS_A_JUMP = 1e-8
+
+
+@dataclass(frozen=True, eq=False)
+class FollowedPeaks:
+    """`least` is (case, output). Where a case is `known`, these are its peaks. Any other was given up on: they are then
+    the greatest values that it was seen to reach, or minus infinity."""
+
+    least: Floats
+    known: Flags
 
 
 def peaks(system: System, discretisation: Discretisation, periods: Ints, features: Floats) -> Floats:
-    """As (case, output); infinite where a case runs away, never settles or has no solution.
+    """As (case, output); infinite where a case was given up on, which does not show that it fails.
 
     A system with stops or dead times cannot be integrated here, so its peaks are unknown: NaN.
     """
     if system.dynamics.numbers(*UNDETERMINED):
         return np.full((len(periods), len(system.outputs)), np.nan)
-    per_case = system.output_rows.stop * (len(system.dynamics.signals) + 20) + 4 * len(discretisation.segments or ())
-    at_once, found = max(1, _ENTRIES_AT_ONCE // per_case), [np.zeros((0, len(system.outputs)))]
-    for batch in (slice(start, start + at_once) for start in range(0, len(periods), at_once)):
+    found = [np.zeros((0, len(system.outputs)))]
+    for batch in _batches(system, discretisation, len(periods)):
         splines = march(system, discretisation, periods[batch], features[batch])
         found.append(peaks_of(system, discretisation, splines, periods[batch]))
     return np.concatenate(found)
+
+
+def followed_peaks(system: System, discretisation: Discretisation, periods: Ints, features: Floats) -> FollowedPeaks:
+    """For an adaptive discretisation."""
+    least = np.zeros((len(periods), len(system.outputs)))
+    known = np.zeros(len(periods), dtype=bool)
+    for batch in _batches(system, discretisation, len(periods)):
+        splines = march(system, discretisation, periods[batch], features[batch])
+        found = peaks_of(system, discretisation, splines, periods[batch])
+        known[batch] = np.isfinite(found).all(axis=1) & (_ends_at_steady_state(splines) | system.ends[periods[batch]])
+        least[batch] = np.where(known[batch, None], found, _reached(system, splines, ~known[batch]))
+    return FollowedPeaks(least, known)
+
+
+def _batches(system: System, discretisation: Discretisation, count: int) -> Iterator[slice]:
+    per_case = system.output_rows.stop * (len(system.dynamics.signals) + 20) + 4 * len(discretisation.segments or ())
+    at_once = max(1, _ENTRIES_AT_ONCE // per_case)
+    return (slice(start, start + at_once) for start in range(0, count, at_once))
+
+
+def _ends_at_steady_state(splines: Splines) -> Flags:
+    last = splines.first.copy()
+    last[splines.case] = splines.coefficients[..., -1]
+    size = np.abs(splines.first)
+    np.fmax.at(size, splines.case, np.abs(splines.coefficients).max(axis=2))
+    # A row that never moves is only rounding, so it is measured against the largest.
+    size = np.maximum(size, ACCURACY * size.max(axis=1, keepdims=True, initial=0.0))
+    with np.errstate(invalid="ignore"):
+        return np.asarray((np.abs(last - splines.steady) <= _AT_STEADY_STATE * size).all(axis=1))
+
+
+def _reached(system: System, splines: Splines, wanted: Flags) -> Floats:
+    """As (case, output): lower bounds on the peaks of the wanted cases, from as far as they were followed."""
+    own = slice(len(system.observers), None)
+    when = np.array([output.when for output in system.outputs], dtype=str)
+    first = np.where(np.isfinite(splines.first[:, own]), splines.first[:, own], -np.inf)
+    usable = wanted[splines.case] & (splines.length > _ACROSS_A_JUMP * np.maximum(splines.start, 1.0))
+    usable &= np.isfinite(splines.coefficients).all(axis=(1, 2))
+    coefficients = splines.coefficients[usable][:, own]
+    highest = first.copy()
+    for point in basis(coefficients.shape[-1] - 1, np.linspace(0, 1, _SAMPLES)):
+        np.fmax.at(highest, splines.case[usable], coefficients @ point)
+    reached = np.select([when == "initially", when == "finally"], [first, -np.inf], highest)
+    return np.where(splines.weights.any(axis=2), -np.inf, reached)
 
 
 def peaks_of(system: System, discretisation: Discretisation, splines: Splines, periods: Ints) -> Floats:

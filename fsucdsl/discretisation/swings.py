@@ -1,4 +1,4 @@
-"""Tells early that a case will never settle, because some state keeps swinging as widely as before."""
+"""Tells early that a case is not worth following, because some state keeps swinging nearly as widely as before."""
 
 import numpy as np
 

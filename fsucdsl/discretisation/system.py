@@ -50,6 +50,11 @@ class Demand:
         return _SLACK * tolerance(self.limit.unit)
 
     @property
+    def tolerance(self) -> float:
+        """The greatest excess that the check passes."""
+        return tolerance(self.limit.unit)
+
+    @property
     def is_plain(self) -> bool:
         """Whether this just bounds the peak by data."""
         return self.scale.is_data and self.rest.is_data

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from fsucdsl.base.arrays import Flags, Floats, Ints
+from fsucdsl.base.units import tolerance
 from fsucdsl.binding.dynamics import Dynamics
 from fsucdsl.binding.labels import Labels
 from fsucdsl.binding.linear import Linear
@@ -13,14 +14,18 @@ from fsucdsl.binding.program import Rows
 _PROPORTIONAL_WITHIN = 1e-9
 
 
-def balance_rows(dynamics: Dynamics) -> Iterator[Rows]:
-    """In the steady state, an equation whose every moving term is bounded by a limit bounds the sum of those limits."""
+def balance_rows(dynamics: Dynamics, tolerant: bool = False) -> Iterator[Rows]:
+    """In the steady state, an equation whose every moving term is bounded by a limit bounds the sum of those limits.
+
+    If `tolerant`, each limit counts with the check's tolerance.
+    """
     periods = dynamics.periods
     lasting = [limit for limit in dynamics.limits if limit.when != "initially"]
     lasting.sort(key=lambda limit: limit.when != "finally")
     # A stop's argument is how far its state is beyond the bound, which is never positive either.
     stops = [dynamics.signals[number].inputs[0] for number in dynamics.numbers("stop")]
-    values = Linear.stack([*((limit.value - limit.bound) * limit.sign for limit in lasting), *stops])
+    excesses = [(limit.value - limit.bound) * limit.sign - tolerant * tolerance(limit.unit) for limit in lasting]
+    values = Linear.stack([*excesses, *stops])
     slack = values.static_part()
     active = np.array([*(limit.active for limit in lasting), *[np.ones(periods)] * len(stops)], dtype=bool).ravel()
     for equation in (equation for equation in dynamics.equations if equation.owner < 0):

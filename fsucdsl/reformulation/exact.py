@@ -15,23 +15,28 @@ from fsucdsl.discretisation.segment import FOREVER, Cases
 from fsucdsl.discretisation.system import Demand, System
 
 _NEGLIGIBLE = 1e-9
-_MOST_CORNERS = 8
+_MOST_CORNERS = 32
 
 
 @dataclass(frozen=True, eq=False)
 class ExactRow:
-    """`body <= 0` in the periods where it is `found`. For `initially` and `finally` it is the limit itself."""
+    """`body <= 0` in the periods where it is `found`. For `initially` and `finally` it is the limit itself.
+
+    A row of discrete decisions alone allows the check's tolerance. Any other is the limit as written, since a
+    continuous decision would use up the tolerance and leave none for rounding.
+    """
 
     demand: int
     body: Linear
     found: Flags
 
 
-def exact_rows(system: System, program: Program) -> Iterator[ExactRow]:
+def exact_rows(system: System, program: Program, tolerant: bool = False) -> Iterator[ExactRow]:
     """For a limit at the first instant or in the steady state, where decisions stand in one equation only.
 
     With the limited value on its bound, the other equations fix every signal that this one reads. What is left of it is
-    linear in the decisions, and its sign says on which side of the bound the true value lies.
+    linear in the decisions, and its sign says on which side of the bound the true value lies. If
+    `tolerant`, every row allows the check's tolerance.
     """
     periods = np.arange(system.dynamics.periods)
     cases = Cases.at_rest(system, periods, np.zeros((len(periods), len(system.features))))
@@ -42,10 +47,18 @@ def exact_rows(system: System, program: Program) -> Iterator[ExactRow]:
         boundary = _Boundary(system, cases, demand)
         for hub in range(len(system.dynamics.equations)):
             with np.errstate(all="ignore"):
-                row = boundary.row(hub, program)
+                row = boundary.row(hub, program, np.zeros(len(periods)))
+                if row and (widened := (tolerant | _reads_discrete(row[0], program)) & row[1]).any():
+                    row = boundary.row(hub, program, np.where(widened, demand.tolerance, 0.0))
             if row and row[1].any():
                 yield ExactRow(number, *row)
                 break
+
+
+def _reads_discrete(body: Linear, program: Program) -> Flags:
+    """By entry: whether all of its columns are discrete."""
+    discrete: Flags = np.bincount(body.row[~program.discrete[body.column]], minlength=len(body)) == 0
+    return discrete
 
 
 def as_rows(system: System, exact: ExactRow) -> Rows:
@@ -65,12 +78,12 @@ class _Boundary:
         varying = (system.slots.feature >= 0) & ~np.isin(system.slots.signal, self.zero)
         self.varying_rows = set(system.slots.row[varying].tolist())
 
-    def row(self, hub: int, program: Program) -> tuple[Linear, Flags] | None:
-        """What is left of the equation `hub`."""
+    def row(self, hub: int, program: Program, allowed: Floats) -> tuple[Linear, Flags] | None:
+        """What is left of the equation `hub`, with the limit exceeded by what is `allowed` in each period."""
         system, demand = self.system, self.demand
         if hub not in self.varying_rows or system.output_rows.start + demand.output in self.varying_rows:
             return None
-        bound = -demand.rest.constant / demand.scale.constant
+        bound = (allowed - demand.rest.constant) / demand.scale.constant
         usable = demand.enforced & np.isfinite(bound)
         if self.steady:
             usable &= np.isinf(system.dynamics.duration)
@@ -85,7 +98,9 @@ class _Boundary:
         rising, falling = (least >= -noise) & (greatest > 0), (greatest <= noise) & (least < 0)
         usable &= rising | falling
         # If the equation turns back at a corner, it can also balance short of the bound, whatever its sign there.
-        for level in self._corners(bound, at_bound, beyond) if usable.any() else ():
+        if len(levels := self._corners(bound, at_bound, beyond)) > _MOST_CORNERS:
+            return None
+        for level in levels if usable.any() else ():
             at_corner, fixed = self._signals(level, program)
             least, greatest = _change(equation, at_bound - at_corner, program)
             usable &= ~_reads_only(equation.body, fixed) | (np.where(rising, -least, greatest) <= 1e3 * noise)
@@ -98,9 +113,8 @@ class _Boundary:
         steps = here / (further - here)
         levels = bound - (steps + 1e-4) * self._step(bound)
         levels = np.unique(np.where(np.isfinite(steps) & (steps > 0), levels, bound).round(9), axis=0)
-        levels = levels[(levels < bound - 1e-9).any(axis=1)]
-        thinned: Floats = levels[:: 1 + len(levels) // (_MOST_CORNERS + 1)]
-        return thinned
+        below: Floats = levels[(levels < bound - 1e-9).any(axis=1)]
+        return below
 
     def _step(self, bound: Floats) -> Floats:
         return 1e-3 * np.abs(bound) + self.demand.slack

@@ -35,7 +35,8 @@ class CompiledEvent:
     solution and can equal it. It is empty where the method keeps the event out of the program.
 
     The event is `faithful` if its rows cut off nothing that the discretised equations allow. `cases` says, in
-    words, which cases the method solved to write them.
+    words, which cases the method solved to write them. `unknown` of those were given up on, and kept as if secure.
+    `rows` names the blocks of rows that the method added.
     """
 
     dynamics: Dynamics
@@ -45,6 +46,13 @@ class CompiledEvent:
     faithful: bool = True
     cases: str = ""
     big_ms: tuple[BigM, ...] = ()
+    unknown: int = 0
+    rows: tuple[str, ...] = ()
+
+    @property
+    def is_relaxation(self) -> bool:
+        """Whether its rows cut off nothing that the declared equations allow."""
+        return not self.rows or (self.faithful and self.discretisation.follows_each_case)
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +75,11 @@ class Formulation:
     @property
     def is_faithful(self) -> bool:
         return all(event.faithful for event in self.events)
+
+    @property
+    def is_relaxation(self) -> bool:
+        """Whether the program admits every secure schedule, so that its bound is proven."""
+        return self.is_faithful and all(own.is_relaxation for own in self.events if isinstance(own, CompiledEvent))
 
     @property
     def suits_cuts(self) -> bool:

@@ -1,6 +1,6 @@
 """The stage itself: a bound problem in, a mixed-integer linear program out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -52,7 +52,7 @@ def reformulate(problem: Problem, method: Method | Literal["auto"] = "auto", sta
             raise Unsuitable(obstacle)
     prepared = prepare(problem, needs_splines)
     chosen, reason = _choose(prepared, standalone) if method == "auto" else (method, "it was asked for")
-    formulation = _formulated(prepared, chosen, reason)
+    formulation = _formulated(prepared, chosen, reason, standalone)
     # With continuous inputs a table takes the system to be linear, whereas cuts follow the true dead bands.
     misjudged = any(not event.faithful and event.dynamics.mesh.segments is None for event in formulation.events)
     if misjudged and method == "auto" and not standalone:
@@ -60,7 +60,7 @@ def reformulate(problem: Problem, method: Method | Literal["auto"] = "auto", sta
     return formulation
 
 
-def _formulated(prepared: Prepared, chosen: Method, reason: str) -> Formulation:
+def _formulated(prepared: Prepared, chosen: Method, reason: str, standalone: bool = False) -> Formulation:
     problem = prepared.problem
     builder = Builder(prepared.program)
     expansions = Expansions(builder, problem.periods)
@@ -72,11 +72,14 @@ def _formulated(prepared: Prepared, chosen: Method, reason: str) -> Formulation:
             events.append(IntegratedEvent(dynamics))
         elif chosen == "cuts" or not len(system.periods):
             events.append(CompiledEvent(dynamics, system, for_known_cases(system, prepared.program)))
-        elif chosen == "table":
-            table_size(system, prepared.program)
-            events.append(add_table(builder, dynamics, system, exact))
         else:
-            events.append(add_bigm(expansions, dynamics, system, exact))
+            before = len(builder.rows)
+            if chosen == "table":
+                table_size(system, prepared.program)
+                event = add_table(builder, dynamics, system, exact, standalone)
+            else:
+                event = add_bigm(expansions, dynamics, system, exact)
+            events.append(replace(event, rows=tuple(rows.name for rows in builder.rows[before:])))
     big_ms, settled = tuple(expansions.big_ms), tuple(map(_settled, problem.events, prepared.exact))
     return Formulation(problem, chosen, builder.program, tuple(events), reason, big_ms, prepared.margins, settled)
 

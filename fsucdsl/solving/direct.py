@@ -1,10 +1,15 @@
 """The search for a program that holds all of its events, as `table` and `bigm` make."""
 
 import math
+import time
+from contextlib import suppress
+from dataclasses import replace
 
 from fsucdsl.backends.solver import Request
 from fsucdsl.base.arrays import Floats
+from fsucdsl.base.deadline import current_deadline, time_limit
 from fsucdsl.binding.program import Program
+from fsucdsl.reformulation.relaxation import with_relaxed_tables, without_meshes
 from fsucdsl.solving.repair import Repairs
 from fsucdsl.solving.rounding import round_off
 from fsucdsl.solving.search import Search
@@ -13,11 +18,49 @@ from fsucdsl.solving.search import Search
 _MOST_FAILURES, _MOST_REPAIRS = 50, 6
 # A search has stalled if its gap is still wider than this after so many seconds, or half of the time limit.
 _NEARLY_DONE, _PATIENCE = 5e-3, 10.0
+_SHARE_FOR_FIRST_BOUND = 0.2  # of the time left
+# A relaxation lies a little below the schedule's cost, so it is solved to this share of the gap.
+_SHARE_OF_GAP = 0.25
 
 
 def search_directly(search: Search, may_stall: bool = False) -> None:
     budget = search.budget
-    _Direct(search).run(budget.elapsed + min(_PATIENCE, budget.remaining / 2) if may_stall else math.inf)
+    review_at = budget.elapsed + min(_PATIENCE, budget.remaining / 2) if may_stall else math.inf
+    if search.formulation.is_relaxation:
+        _Direct(search).run(review_at)
+        return
+    _prove_with(
+        search, without_meshes(search.formulation), Request(_SHARE_FOR_FIRST_BOUND * budget.remaining, relaxed=True)
+    )
+    if not search.infeasible:
+        _Direct(search).run(review_at)
+        _prove_with_tables(search)
+
+
+def _prove_with_tables(search: Search) -> None:
+    """A mesh that all cases share may overstate a peak, so the proof comes from a program that cannot."""
+    budget = search.budget
+    if not search.closed(search.proven_bound) and budget.remaining:
+        search.report("proving the bound")
+        until = time.monotonic() + min(max(budget.elapsed, _PATIENCE), budget.remaining)
+        with suppress(TimeoutError), time_limit(min(until, current_deadline())):
+            program = with_relaxed_tables(search.formulation, search.incumbent.values if search.incumbent else None)
+            _prove_with(search, program, Request(until - time.monotonic(), _SHARE_OF_GAP * search.gap))
+    if search.closed(search.proven_bound):
+        search.expect(search.proven_bound)
+    elif not search.incumbent and not search.infeasible and budget.remaining and search.formulation.suits_cuts:
+        method = search.formulation.method
+        search.notes.append(f"Here '{method}' approximates the events, so --method cuts may find a schedule.")
+
+
+def _prove_with(search: Search, relaxation: Program, request: Request) -> None:
+    """It may be unbounded where the model is not, and then proves nothing."""
+    until = time.monotonic() + request.seconds
+    while (seconds := until - time.monotonic()) > 0 and search.budget.remaining:
+        outcome = search.solver.solve(relaxation.with_rows(*search.lazy.rows), replace(request, seconds=seconds))
+        search.prove(math.inf if outcome.status == "infeasible" else outcome.bound)
+        if outcome.values is None or search.closed(search.proven_bound) or not search.lazy.add_broken(outcome.values):
+            return
 
 
 class _Direct:
@@ -44,8 +87,9 @@ class _Direct:
             request = Request(seconds, search.gap, start=search.start(), strict=strict)
             outcome = search.solve(self.program(), request)
             if self.repairs.cut_nothing_secure:
-                self.raise_bound(outcome.bound)
-                if formulation.is_faithful and outcome.status == "infeasible":
+                # A solver that is retried at its tightest tolerance may take rounding for infeasibility.
+                self.raise_bound(outcome.bound, is_proven=not strict)
+                if formulation.is_relaxation and outcome.status == "infeasible" and not strict:
                     search.prove(math.inf)
             if outcome.values is None:
                 return
@@ -62,8 +106,8 @@ class _Direct:
                     return
                 strict = True
 
-    def raise_bound(self, bound: float) -> None:
-        if self.search.formulation.is_faithful:
+    def raise_bound(self, bound: float, is_proven: bool = True) -> None:
+        if is_proven and self.search.formulation.is_relaxation:
             self.search.prove(bound)
         else:
             self.search.expect(max(self.search.bound, bound))

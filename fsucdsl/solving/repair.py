@@ -42,7 +42,9 @@ class Repairs:
                     missed = (limit.excess - demand.excess(peaks, schedule.values)) / scale
                     needed = np.where(missed > margin, missed, margin + limit.excess / scale)
                     # A large miss says little about other combinations, so at first only this one is ruled out.
-                    telling = (needed <= _SMALL_MISS * np.abs(peaks[:, demand.output])) | (tried >= _MOST_EXCLUDED)
+                    # Nor does any miss, where each has a mesh of its own.
+                    small = (needed <= _SMALL_MISS * np.abs(peaks[:, demand.output])) & (not event.is_relaxation)
+                    telling = small | (tried >= _MOST_EXCLUDED)
                 alone = ~np.isfinite(needed) | (~telling & (demand.is_plain and event.system.is_discrete))
                 hopeless |= failed & alone
                 margin[failed & ~hopeless] = needed[failed & ~hopeless]

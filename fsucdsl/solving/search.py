@@ -13,6 +13,7 @@ from fsucdsl.base.errors import ModelError, error
 from fsucdsl.binding.program import Program
 from fsucdsl.evaluation.running import is_loading
 from fsucdsl.reformulation.formulation import Formulation
+from fsucdsl.solving.causes import causes
 from fsucdsl.solving.lazy import LazyPool
 from fsucdsl.solving.solution import Schedule, Solution, Status, checked
 
@@ -121,7 +122,10 @@ class Search:
             notes.append("A schedule failed the check, so the model was repaired and solved again.")
         elif self.rejected:
             notes.append("No secure schedule was found. This one is the last that failed the check.")
-        if not self.incumbent and self.formulation.method != "cuts" and (self.infeasible or self.budget.remaining):
+            problem, values = self.formulation.problem, self.rejected.values
+            found = (causes(problem, check, values, was_repaired=True) for check in self.rejected.checks)
+            notes += next(filter(None, found), [])
+        if not self.incumbent and self.formulation.method != "cuts" and not self.infeasible and self.budget.remaining:
             meshed = (event.dynamics.name for event in self.formulation.events if event.dynamics.mesh.segments)
             notes += [f"The mesh given for '{name}' may be too coarse: try without 'discretize'." for name in meshed]
         if status != "optimal" and not self.infeasible and (self.timed_out or not self.seconds_to_search):

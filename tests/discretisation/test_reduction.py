@@ -7,6 +7,7 @@ import fsucdsl
 from fsucdsl.discretisation.system import system_of
 from fsucdsl.loading import load_problem
 from fsucdsl.pipeline import simulate_problem
+from fsucdsl.reformulation.reformulate import reformulate
 
 MODEL = """
 use std.frequency
@@ -71,5 +72,7 @@ def test_dead_bands_near_a_limit_are_kept(write):
 
 
 def test_a_table_of_interpolated_dead_bands_claims_no_proof(write):
-    result = fsucdsl.solve(write(with_own_bands(16).replace("var on: binary", "let on = 1")), method="table")
-    assert result.secure and not result.bound_is_proven
+    path = write(with_own_bands(16).replace("var on: binary", "let on = 1"))
+    result = fsucdsl.solve(path, method="table")
+    formulation = reformulate(load_problem(path), "table")
+    assert result.secure and not formulation.is_relaxation

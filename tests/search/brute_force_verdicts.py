@@ -17,6 +17,8 @@ from fsucdsl.base.files import write_text
 COSTS = Path(__file__).with_name("brute_force_costs.csv")
 ALLOWED = 0.002  # the share by which a cost may pass that of the brute force
 _LEAST_COST = 10.0  # USD that shares are taken of, where free renewables carry the whole load
+_STORED_WITHIN = 0.005  # USD, since the stored costs are rounded to cents
+_BOUND_WITHIN = 1e-5  # the share of a cost that the check's tolerances are worth
 _DISPUTED = 1e-3  # the share by which a limit must be passed before the separate simulation overrules the check
 
 
@@ -37,6 +39,21 @@ class Outcome(Enum):
     @property
     def is_good(self):
         return self in (Outcome.WITHIN, Outcome.CHEAPER, Outcome.BOTH_NONE, Outcome.ONLY_SOLVER)
+
+
+class Claim(Enum):
+    """What a result's status and proven bound are worth, however good its schedule is."""
+
+    BOUND = "A proven bound that holds"
+    INFEASIBLE = "Infeasible, as by brute force"
+    NOTHING = "No claim"
+    REFUSED = "Refused"
+    FALSE_BOUND = "A proven bound above a secure schedule"
+    FALSE_INFEASIBLE = "Called infeasible, though a schedule exists"
+
+    @property
+    def is_good(self):
+        return self not in (Claim.FALSE_BOUND, Claim.FALSE_INFEASIBLE)
 
 
 @dataclass(frozen=True)
@@ -92,6 +109,20 @@ def outcome_of(system, result, cost):
     if abs(share_above(result.objective, cost)) <= ALLOWED:
         return Outcome.WITHIN
     return Outcome.TOO_DEAR if result.objective > cost else Outcome.CHEAPER
+
+
+def claim_of(path, method, cost, time_limit):
+    """With the result's document, which is None after a refusal. `cost` is that of the brute force."""
+    try:
+        document = fsucdsl.solve(path, method=method, time_limit=time_limit).to_dict()
+    except fsucdsl.ModelError:
+        return Claim.REFUSED, None
+    if document["status"] == "infeasible":
+        return Claim.INFEASIBLE if cost is None else Claim.FALSE_INFEASIBLE, document
+    if (bound := document["proven_bound"]) is None:
+        return Claim.NOTHING, document
+    is_false = cost is not None and bound - cost > _STORED_WITHIN + _BOUND_WITHIN * abs(cost)
+    return Claim.FALSE_BOUND if is_false else Claim.BOUND, document
 
 
 def worst_excess(system, values):

@@ -1,7 +1,7 @@
 """The search against a brute force, on a few of the random systems. benchmarks/brute_force.py runs them all."""
 
 import pytest
-from brute_force_verdicts import confirmed_cost, outcome_of, read_costs
+from brute_force_verdicts import Claim, claim_of, confirmed_cost, outcome_of, read_costs
 from random_systems import SEEDS, system_of
 
 import fsucdsl
@@ -41,6 +41,12 @@ def test_the_search_is_as_cheap_as_brute_force(write, seed):
     result = fsucdsl.solve(write(system.text))
     outcome = outcome_of(system, result, COSTS[seed].cost)
     assert outcome.is_good, f"{outcome.value}: {result.objective} against {COSTS[seed].cost}"
+
+
+@pytest.mark.parametrize(("seed", "method"), [(5, "table"), (10, "table"), (17, "table")])
+def test_a_claim_holds_against_brute_force(write, seed, method):
+    claim, _ = claim_of(write(system_of(seed).text), method, COSTS[seed].cost, 20.0)
+    assert claim is Claim.BOUND
 
 
 @pytest.mark.parametrize("seed", [15, 259])

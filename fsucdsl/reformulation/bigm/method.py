@@ -25,6 +25,7 @@ from fsucdsl.reformulation.bigm.splines import Trajectories, mapped
 from fsucdsl.reformulation.discrete import Expansions
 from fsucdsl.reformulation.exact import ExactRow
 from fsucdsl.reformulation.formulation import CompiledEvent, Unsuitable
+from fsucdsl.semantics.library import in_model
 
 _READ_BY: dict[Phase, tuple[str, ...]] = {
     "first": ("always", "initially"),
@@ -71,7 +72,7 @@ def _require_linear(system: System) -> None:
         elif signal.trigger is not None:
             message = f"the bigm method cannot have this '{signal.name}', whose clock starts at a crossing"
         remedy = "solve with --method auto; for a file, use 'fsuc solve --export FILE'"
-        raise Unsuitable(Diagnostic(signal.span, message, remedy))
+        raise Unsuitable(in_model(Diagnostic(signal.span, message, remedy), system.dynamics.span))
 
 
 def _require_bounds(system: System, program: Program) -> None:
@@ -80,7 +81,7 @@ def _require_bounds(system: System, program: Program) -> None:
         for column in part.column[np.isinf(program.upper[part.column] - program.lower[part.column])][:1].tolist():
             message = f"the bigm method needs bounds on {program.describe(column)}"
             remedy = "give it both, like 'in 0 .. 100', or solve with --method cuts"
-            raise Unsuitable(Diagnostic(program.block_of(column).span, message, remedy))
+            raise Unsuitable(in_model(Diagnostic(program.block_of(column).span, message, remedy), system.dynamics.span))
 
 
 def _settled(system: System, exact: list[ExactRow]) -> Flags:

@@ -31,6 +31,13 @@ class Listing:
         levels = [own[kept[self.period == choice.period]] for choice, own in pairs]
         return Listing(self.choices, levels, self.period[kept], self.low[kept], self.high[kept], self.scales[kept])
 
+    def values(self, case: int) -> dict[int, float]:
+        """The value of each listed column in one combination."""
+        ends = np.cumsum([len(own) for own in self.levels])
+        place = int(np.searchsorted(ends, case, side="right"))
+        levels = self.levels[place][[case - ends[place]]]
+        return {column: float(own[0]) for column, own in self.choices[place].values(levels).items()}
+
 
 def listing_of(system: System, program: Program, exact: list[ExactRow]) -> Listing:
     """Every combination, less those that an exact row already rules out."""

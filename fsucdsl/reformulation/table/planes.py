@@ -5,13 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from fsucdsl.base.arrays import Flags, Floats, Ints, ragged
-from fsucdsl.discretisation.bernstein import subdivision
+from fsucdsl.discretisation.bernstein import basis, subdivision
 from fsucdsl.discretisation.march import Discretisation, march
 from fsucdsl.discretisation.system import System
 
 _TRIALS = 48
 _ACCURACY = 1e-6
 _AT_ONCE = 64
+# With no subdivisions, the splines are read at about so many times, and at least so many in each segment.
+_TIMES, _TIMES_IN_A_SEGMENT = 1000, 17
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,30 +38,43 @@ class Planes:
 
 
 def planes_of(
-    system: System, discretisation: Discretisation, periods: Ints, low: Floats, high: Floats, inputs: list[int]
+    system: System,
+    discretisation: Discretisation,
+    periods: Ints,
+    low: Floats,
+    high: Floats,
+    inputs: list[int],
+    ends_only: Flags | None = None,
+    touched: Floats | None = None,
 ) -> list[Planes]:
-    """For each output. `low` and `high` are each case's features, and differ only in the `inputs`.
+    """For each output. `low` and `high` are each case's features, and differ only in the `inputs`. Cases that are
+    `ends_only` get planes for the first instant and the steady state alone.
 
-    Of the thousands of planes, those are kept that are highest somewhere among a spread of trial inputs.
+    Of the thousands of planes, those are kept that are highest somewhere among a spread of trial inputs, or at the
+    features `touched` by each case.
     """
+    ends_only = np.zeros(len(periods), dtype=bool) if ends_only is None else ends_only
     random = np.random.default_rng(0).random((_TRIALS, len(inputs)))
     trials = np.concatenate([np.zeros((1, len(inputs))), np.ones((1, len(inputs))), random, np.round(random)])
     found: list[list[tuple[Ints, Floats, Floats]]] = [[] for _ in system.outputs]
     for start in range(0, len(periods), _AT_ONCE):
         batch = slice(start, start + _AT_ONCE)
-        base = _points(system, discretisation, periods[batch], low[batch])
+        base = _points(system, discretisation, periods[batch], low[batch], ends_only[batch])
         rises = []
         for feature in inputs:
             moved = low[batch].copy()
             moved[:, feature] = high[batch, feature]
             with np.errstate(invalid="ignore"):
-                rises.append(
-                    np.nan_to_num(_points(system, discretisation, periods[batch], moved) - base, posinf=0, neginf=0)
-                )
+                raised = _points(system, discretisation, periods[batch], moved, ends_only[batch])
+                rises.append(np.nan_to_num(raised - base, posinf=0, neginf=0))
         widths = (high - low)[batch][:, inputs]
+        tried = trials
+        if touched is not None:
+            shares = (touched - low)[batch][:, inputs] / np.where(widths > 0, widths, 1.0)
+            tried = np.concatenate([trials, np.unique(shares, axis=0)])
         for output, parts in enumerate(found):
             rise = np.stack([part[:, output] for part in rises], axis=-1)
-            case, point = _highest(base[:, output], rise, trials)
+            case, point = _highest(base[:, output], rise, tried)
             slope = rise[case, point] / np.where(widths > 0, widths, 1.0)[case]
             parts.append(
                 (case + start, base[case, output, point] - (slope * low[batch][case][:, inputs]).sum(axis=1), slope)
@@ -67,10 +82,17 @@ def planes_of(
     return [Planes(*(np.concatenate(part) for part in zip(*parts, strict=True))) for parts in found]
 
 
-def _points(system: System, discretisation: Discretisation, periods: Ints, features: Floats) -> Floats:
+def _points(
+    system: System, discretisation: Discretisation, periods: Ints, features: Floats, ends_only: Flags
+) -> Floats:
     """Every value that bounds a peak from below, as (case, output, point); infinite where a case has no solution."""
     splines = march(system, discretisation, periods, features)
-    pieces = splines.coefficients @ subdivision(discretisation.scheme.degree, discretisation.subdivisions or 0).T
+    degree, subdivisions = discretisation.scheme.degree, discretisation.subdivisions
+    times = np.linspace(0, 1, max(_TIMES // len(discretisation.segments or (0,)), _TIMES_IN_A_SEGMENT))
+    points = basis(degree, times) if subdivisions is None else subdivision(degree, subdivisions)
+    pieces = np.where(
+        ends_only[splines.case, None, None], splines.first[splines.case, :, None], splines.coefficients @ points.T
+    )
     counts = np.bincount(splines.case, minlength=len(periods))
     padded = np.tile(splines.first[:, :, None, None], (1, 1, counts.max(initial=0), pieces.shape[-1]))
     padded[splines.case, :, ragged(counts)[1]] = pieces

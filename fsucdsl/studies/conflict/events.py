@@ -1,12 +1,15 @@
 """An event's limits as suspects. Each row holds for every secure schedule, so a conflict among them is a proof."""
 
+import time
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from fsucdsl.backends.solver import Budget
 from fsucdsl.base.arrays import Floats, Ints
+from fsucdsl.base.deadline import current_deadline, time_limit
 from fsucdsl.binding.dynamics import Dynamics, Limit
 from fsucdsl.binding.labels import Labels
 from fsucdsl.binding.linear import NO_COLUMN, Linear
@@ -14,6 +17,7 @@ from fsucdsl.binding.program import Builder, Program, Rows
 from fsucdsl.discretisation.support import UNDETERMINED, unsupported_by_splines
 from fsucdsl.discretisation.system import Demand, System, system_of
 from fsucdsl.evaluation.evaluator import Evaluator, evaluate
+from fsucdsl.evaluation.records import DRIFTS
 from fsucdsl.evaluation.slots import Slots
 from fsucdsl.reformulation import combinations
 from fsucdsl.reformulation.balance import balance_rows
@@ -21,10 +25,12 @@ from fsucdsl.reformulation.combinations import Choices, Group, choices_of
 from fsucdsl.reformulation.discrete import Expansions
 from fsucdsl.reformulation.exact import as_rows, exact_rows
 from fsucdsl.reformulation.formulation import Unsuitable
-from fsucdsl.reformulation.table.method import add_table, table_size
+from fsucdsl.reformulation.table.cases import checked_peaks
+from fsucdsl.reformulation.table.method import add_relaxed_table, table_size
 from fsucdsl.studies.conflict.suspects import Suspect, factors_behind, summed
 
 _MOST_COMBINATIONS = 13_000
+_SECONDS_TO_CHECK = 5.0
 MUST_SETTLE = "its response must be stable, and settle"
 WORDS = {"<=": "at most", ">=": "at least"}
 
@@ -47,6 +53,7 @@ class EventSuspects:
         self.slack = np.array([demand.slack for demand in self.demands])
         self.shaping = self.evaluator.slots.columns[:, self.evaluator.shaping]
         self.listed: list[int] = []
+        self.seconds_to_check = _SECONDS_TO_CHECK
 
     def reads(self, period: int) -> Ints:
         return factors_behind(self.program, np.setdiff1d(self.shaping[period], NO_COLUMN))
@@ -96,8 +103,9 @@ class EventSuspects:
         each = zip(columns.tolist(), lower.tolist(), step.tolist(), counts.tolist(), strict=True)
         return Choices(period, tuple(Group((column,), *rest) for column, *rest in each), ())
 
-    def _heights(self, choice: Choices, levels: Ints) -> Floats:
-        """As (combination, output of the demands); infinite where the response does not settle."""
+    def _heights(self, choice: Choices, levels: Ints) -> tuple[Floats, bool]:
+        """As (combination, output of the demands), infinite where the response does not settle, and whether that is
+        certain. The integration gives up on some cases, and those are referred to the check."""
         period, values, count = choice.period, choice.values(levels), len(levels)
         cases = self.evaluator.cases(np.full(count, period), self.points(period, values, count))
         [peaks] = evaluate([self.evaluator], [cases])
@@ -108,12 +116,26 @@ class EventSuspects:
                 scale = combinations.evaluate(demand.scale, period, values, count)
                 own = scale > largest[:, demand.output]
                 heights[own, demand.output], largest[own, demand.output] = moving[own] / scale[own], scale[own]
-        return np.where(peaks.settles[:, None], heights, np.inf)
+        fails = np.zeros(count, dtype=bool)
+        for demand, excess in zip(self.demands, peaks.excess.T, strict=False):
+            if demand.enforced[period] and demand.rest.is_data and demand.limit.when == "always":
+                fails |= np.isfinite(excess) & (excess > demand.tolerance)
+        heights[~peaks.settles] = np.inf
+        waiting = ~peaks.settles & (peaks.ending != DRIFTS) & ~fails
+        started = time.monotonic()
+        with suppress(TimeoutError), time_limit(min(started + self.seconds_to_check, current_deadline())):
+            for case in np.flatnonzero(waiting):
+                decisions = {column: float(own[case]) for column, own in values.items()}
+                heights[case] = checked_peaks(self.dynamics, self.demands, self.program, period, decisions)
+                waiting[case] = False
+        self.seconds_to_check -= time.monotonic() - started
+        return heights, not waiting.any()
 
     def _period(self, choice: Choices) -> Iterator[Suspect]:
         """A binary for each combination makes each limit one row, in its own unit."""
         period, levels = choice.period, choice.levels()
-        heights, count = self._heights(choice, levels), len(levels)
+        heights, proven = self._heights(choice, levels)
+        count = len(levels)
         chosen = self._columns("combination", period, count, np.zeros(count), np.ones(count), integer=True)
         links = [summed(chosen) - 1.0]
         for group, level in zip(choice.groups, levels.T, strict=True):
@@ -129,12 +151,12 @@ class EventSuspects:
         )
         reads = {period: self.reads(period)}
         for demand in (demand for demand in self.demands if demand.enforced[period]):
-            yield replace(self._limit(demand, period, peak.take(np.array([demand.output]))), reads=reads)
+            yield replace(self._limit(demand, period, peak.take(np.array([demand.output]))), reads=reads, proven=proven)
         if not settled.all():
             rows = Rows(
                 self.dynamics.name, self.dynamics.span, self._at(period), summed(chosen * ~settled).simplified(), "<="
             )
-            yield Suspect("response", rows, MUST_SETTLE, measured=False, reads=reads)
+            yield Suspect("response", rows, MUST_SETTLE, measured=False, proven=proven, reads=reads)
 
     def _limit(self, demand: Demand, period: int, peak: Linear) -> Suspect:
         limit, at = demand.limit, np.array([period])
@@ -144,10 +166,10 @@ class EventSuspects:
             if scale.is_data
             else self.expansions.times(scale, peak, f"{limit.name}.{period}", limit.span)
         )
-        body = (scaled + demand.rest.take(at) - demand.slack) * (limit.sign / limit.unit.scale)
+        body = (scaled + demand.rest.take(at) - demand.tolerance) * (limit.sign / limit.unit.scale)
         rows = Rows(limit.rule, limit.span, self._at(period), body.simplified(), limit.sense, limit.unit)
         return described(
-            Suspect("limit", rows, slack=demand.slack / limit.unit.scale, instance=limit.instance), limit, at
+            Suspect("limit", rows, slack=demand.tolerance / limit.unit.scale, instance=limit.instance), limit, at
         )
 
     def _name(self, what: str, period: int) -> str:
@@ -177,7 +199,7 @@ class EventSuspects:
         for rule in dict.fromkeys(limit.rule for limit in self.dynamics.limits):
             limits = tuple(limit for limit in self.dynamics.limits if limit.rule == rule)
             alone, builder = replace(self.dynamics, name=rule, limits=limits), Builder(self.builder.program)
-            if not add_table(builder, alone, system_of(alone, self.program), []).faithful:
+            if not add_relaxed_table(builder, alone, system_of(alone, self.program), [], None):
                 return
             added = builder.rows[len(self.builder.rows) :]
             self.builder.columns, self.builder.width = builder.columns, builder.width
@@ -189,7 +211,7 @@ class EventSuspects:
     def _necessary(self) -> Iterator[Suspect]:
         others = ~np.isin(np.arange(self.dynamics.periods), self.listed)
         reads = {period: np.zeros(0, dtype=np.int64) for period in np.flatnonzero(others).tolist()}
-        for exact in exact_rows(self.system, self.program) if self.system else ():
+        for exact in exact_rows(self.system, self.program, tolerant=True) if self.system else ():
             assert self.system
             demand, found = self.system.demands[exact.demand], exact.found & others
             rows = replace(
@@ -198,7 +220,7 @@ class EventSuspects:
             suspect = Suspect("limit", rows, measured=False, instance=demand.limit.instance, reads=reads)
             yield described(suspect, demand.limit, np.flatnonzero(found))
         lasting = {limit.rule: limit.span for limit in self.dynamics.limits if limit.when != "initially"}
-        for rows in balance_rows(self.dynamics):
+        for rows in balance_rows(self.dynamics, tolerant=True):
             own = rows.take(np.flatnonzero(others[rows.labels.periods]))
             text = "in the steady state, all together"
             yield Suspect("limit", own, text, measured=False, named_as=tuple(lasting.items()))

@@ -21,6 +21,7 @@ from fsucdsl.results.document import Document
 from fsucdsl.solving.search import Search
 from fsucdsl.solving.solution import Solution
 from fsucdsl.studies.conflict.approach import tangent_suspects
+from fsucdsl.studies.conflict.causes import with_causes
 from fsucdsl.studies.conflict.changes import change_from, changes
 from fsucdsl.studies.conflict.events import MUST_SETTLE, WORDS, EventSuspects
 from fsucdsl.studies.conflict.reach import Reach, Reacher
@@ -47,7 +48,12 @@ _MOST_DESCENTS = 3
 
 def conflicts_of(solution: Solution, budget: Budget) -> Iterator[Document]:
     """The "conflict" key of a result, ever better, or nothing. Raises `TimeoutError` if it is cut short."""
-    return _Inquiry(solution, budget).conflicts()
+    inquiry = _Inquiry(solution, budget)
+    conflict = None
+    for conflict in inquiry.conflicts():
+        yield conflict
+    if explained := with_causes(conflict, solution.formulation.problem, inquiry.reachers):
+        yield explained
 
 
 class _Inquiry:
@@ -156,7 +162,10 @@ class _Inquiry:
             others = listing(str(period + 1) for period in window.others)
             notes.append(f"Other periods that fail by themselves: {others}.")
         if not (proven := all(trials.suspect(row).proven for row in rows)):
-            notes.append("This is no proof: the limits were judged by their tangents at the nearest schedules.")
+            how = "some responses could not be followed to their end"
+            if not any(trials.suspect(row).reads for row in rows if not trials.suspect(row).proven):
+                how = "the limits were judged by their tangents at the nearest schedules"
+            notes.append(f"This is no proof: {how}.")
         yield _document(members, [], notes, proven, is_minimal)
         rough = [row for row in rows[trials.of_kind(rows, "limit")] if not trials.suspect(row).measured]
         limits = dict.fromkeys((trials.suspect(row).rows.name, int(trials.period[row])) for row in rough)
