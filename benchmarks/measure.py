@@ -1,11 +1,14 @@
 """Runs the whole `fsuc` command in a process of its own, and prints Markdown tables."""
 
+import argparse
 import json
 import os
 import subprocess
 import sys
+import tempfile
 import time
 from dataclasses import dataclass
+from pathlib import Path
 
 
 @dataclass(frozen=True)
@@ -56,3 +59,14 @@ def print_table(rows):
         printed.append(row)
     print()
     return printed
+
+
+def run_tables(description, *tables):
+    """Each takes a scratch folder, and yields rows. The command line may choose one."""
+    named = {table.__name__: table for table in tables}
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--table", choices=named, help="only this one")
+    chosen = parser.parse_args().table
+    with tempfile.TemporaryDirectory() as folder:
+        for table in [named[chosen]] if chosen else tables:
+            print_table(table(Path(folder)))

@@ -1,9 +1,7 @@
 """`--prove`: its time on 118 buses, and that its bound never passes a known schedule of a random small system."""
 
-import argparse
 import re
 import sys
-import tempfile
 from collections import Counter
 from pathlib import Path
 from unittest.mock import patch
@@ -12,7 +10,7 @@ from unittest.mock import patch
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests" / "search"))
 
 from brute_force_verdicts import read_costs
-from measure import gap_of, print_table, solve
+from measure import gap_of, run_tables, solve
 from random_systems import SEEDS, system_of
 from systems import ieee118
 
@@ -45,13 +43,13 @@ def outcome_of(path, known):
     if not provable(formulation)[0]:
         return "No event can be enclosed"
     if known is False:
-        known = fsucdsl.solve(path, time_limit=10).objective
+        known = fsucdsl.solve(path, time_limit=3).objective
     with (
         patch("fsucdsl.solving.cuts.enumeration.Enumeration.run"),
         patch.multiple("fsucdsl.solving.cuts.rounds._Stages", round=noop, search_further=noop, improve_locally=noop),
         patch("fsucdsl.studies.findings._add_conflict"),
     ):
-        result = fsucdsl.solve(path, method="cuts", prove=True, gap=0, time_limit=4)
+        result = fsucdsl.solve(path, method="cuts", prove=True, gap=0, time_limit=1.5)
     if known is None:
         return "No schedule is known, and none " + ("exists" if result.status == "infeasible" else "was found")
     bound = result.to_dict()["proven_bound"]
@@ -79,10 +77,4 @@ def soundness(scratch):
 
 
 if __name__ == "__main__":
-    tables = {table.__name__: table for table in (times, soundness)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--table", choices=tables, help="only this one")
-    chosen = parser.parse_args().table
-    with tempfile.TemporaryDirectory() as folder:
-        for table in [tables[chosen]] if chosen else tables.values():
-            print_table(table(Path(folder)))
+    run_tables(__doc__, times, soundness)

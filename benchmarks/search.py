@@ -1,13 +1,12 @@
 """The search on nonlinear resources and many events: the whole command, at the default gap."""
 
-import argparse
 import csv
 import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
-from measure import first_secure, gap_of, print_table, solve
+from measure import first_secure, gap_of, run_tables, solve
 from systems import MODELS, ieee118
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "tests" / "search"))
@@ -94,10 +93,4 @@ def time_limits(scratch):
 
 
 if __name__ == "__main__":
-    tables = {table.__name__: table for table in (hard, resources, scattered, time_limits)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--table", choices=tables, help="only this one")
-    chosen = parser.parse_args().table
-    with tempfile.TemporaryDirectory() as folder:
-        for table in [tables[chosen]] if chosen else tables.values():
-            print_table(table(Path(folder)))
+    run_tables(__doc__, hard, resources, scattered, time_limits)

@@ -212,6 +212,11 @@ def rounded(program: Program, values: Floats) -> Floats:
     return program.completed(np.where(program.step > 0, origin + np.round((values - origin) / step) * step, values))
 
 
+def commitment_key(program: Program, values: Floats) -> bytes:
+    """Equal for solutions whose integers are."""
+    return values[: program.width][program.integer].round().astype(np.int64).tobytes()
+
+
 def _unbounded(program: Program) -> ModelError:
     costs = program.objective[0]
     suspects = np.flatnonzero(((costs > 0) & np.isinf(program.lower)) | ((costs < 0) & np.isinf(program.upper)))

@@ -16,7 +16,7 @@ from fsucdsl.solving.cuts.limits import FREE, Limits
 from fsucdsl.solving.cuts.separation import Separator
 from fsucdsl.solving.cuts.settings import SETTINGS
 from fsucdsl.solving.cuts.subproblems import Subproblems, Unsolved
-from fsucdsl.solving.search import Search
+from fsucdsl.solving.search import Search, commitment_key
 
 # A subproblem that misses its cuts by this share of their scale is infeasible. A nearer miss is evaluated once more.
 _HOPELESS = 0.2
@@ -253,13 +253,7 @@ class Enumeration:
                 return (search.cost if outcome.status == "infeasible" else -math.inf), beyond
             estimate = outcome.bound
             picked = pool[outcome.values[choosing.weight.numbers] > 0.5]
-            key = (
-                picked.tobytes()
-                + outcome.values[: search.formulation.program.width][search.formulation.program.integer]
-                .round()
-                .astype(np.int64)
-                .tobytes()
-            )
+            key = picked.tobytes() + commitment_key(search.formulation.program, outcome.values)
             if search.closed(outcome.objective - search.gap / 2 * abs(outcome.objective)) or key in seen:
                 break
             seen.add(key)

@@ -18,7 +18,7 @@ from fsucdsl.solving.cuts.starts import secure_starts
 from fsucdsl.solving.exclusion import exclude
 from fsucdsl.solving.proof.prove import prove, prove_infeasible
 from fsucdsl.solving.rounding import round_off
-from fsucdsl.solving.search import Search, rounded
+from fsucdsl.solving.search import Search, commitment_key, rounded
 
 
 def search_with_cuts(search: Search) -> None:
@@ -180,10 +180,7 @@ class _Stages:
             if outcome.values is None:
                 return
             search.expect(max(search.estimate, outcome.bound))
-            before, key = (
-                search.cost,
-                rounded(self.program, outcome.values)[self.program.integer].round().astype(np.int64).tobytes(),
-            )
+            before, key = search.cost, commitment_key(self.program, outcome.values)
             if key in seen or search.closed():
                 return
             seen.add(key)
