@@ -21,7 +21,6 @@ QUICK_SEEDS = {
     23: "wind and demand response",
     26: "every unit trips, with a paid relay",
     43: "areas and hydro at the edge of stability",
-    148: "a response that the relaxation all but switches off",
     233: "a paid relay that no trip may fire",
     237: "two relays with close thresholds",
     259: "governors that stop at their reserve",

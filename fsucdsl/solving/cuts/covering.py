@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fsucdsl.base.arrays import Flags, Floats, Ints, sum_by
+from fsucdsl.base.arrays import Flags, Floats, sum_by
 from fsucdsl.binding.labels import Labels
 from fsucdsl.binding.linear import Linear
 from fsucdsl.binding.program import Builder
@@ -24,7 +24,7 @@ from fsucdsl.solving.cuts.tangents import Tangents
 _LEAST_WEIGHT = 0.02
 # A family that has shrunk to this share has nothing to learn from its earlier cuts.
 _COLLAPSED = 0.05
-# A peak next to nothing can grow by any share. A cut that is steeper than this, over the decisions' ranges, is left out.
+# A peak next to nothing can grow by any share. A cut steeper than this over the decisions' ranges is left out.
 _STEEPEST = 1e6
 
 
@@ -134,9 +134,8 @@ class Covering:
         highest = np.zeros(len(self.growth))
         np.maximum.at(highest, growth[at], share)
         body = (tangents.common.take(common) + 1.0) * (share / highest[growth[at]])
-        steepness = sum_by(
-            body.row, np.abs(body.coefficient) * limits.width[period[at][body.row], body.column], len(at)
-        )
+        ranges = np.abs(body.coefficient) * limits.width[period[at][body.row], body.column]
+        steepness = sum_by(body.row, ranges, len(at))
         body, at = body.take(np.flatnonzero(steepness < _STEEPEST)), at[steepness < _STEEPEST]
         self.event_cuts += Cuts(period[at], output[at], body, np.ones(len(at)))
         self.of_event = np.concatenate([self.of_event, growth[at]])
@@ -155,9 +154,8 @@ class Covering:
             size = 1 + change / sum_by(own, price * (held * self.coupling / self.peak)[usable], count)
         # A cut that overstates the growth here is lowered until it does not.
         divisor = np.maximum(size[self.of_event], self.event_cuts.value(point))
-        kept: Ints = np.flatnonzero(
-            (divisor > _COLLAPSED) & ~retreated[self.event_cuts.problem] & (self.age < SETTINGS.memory)
-        )
+        is_recent = ~retreated[self.event_cuts.problem] & (self.age < SETTINGS.memory)
+        kept = np.flatnonzero(is_recent & (divisor > _COLLAPSED))
         cuts = self.event_cuts.take(kept)
         self.event_cuts = replace(cuts, body=cuts.body * (1 / divisor[kept]))
         self.of_event = self.of_event[kept]
