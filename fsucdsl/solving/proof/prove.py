@@ -37,7 +37,8 @@ def prove(search: Search, relaxed: Outcome, is_settled: bool, few_decisions: boo
     systems, reasons = provable(search.formulation)
     if search.must_prove:
         search.forget_estimate()
-    if not search.formulation.is_large or (search.must_prove and not systems):
+    is_small = search.formulation.program.integer.sum() <= SETTINGS.few_integers
+    if is_small or (search.must_prove and not (systems and search.formulation.is_large)):
         _bound_without_dynamics(search)
     if not search.incumbent:
         prove_infeasible(search, relaxed.values)

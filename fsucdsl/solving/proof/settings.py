@@ -7,6 +7,8 @@ from dataclasses import dataclass
 class Settings:
     plain_nodes: int = 30
     """The nodes of the search that bounds the cost by the model's own rows alone."""
+    few_integers: int = 120
+    """With no proof asked for, that search is made only for a program with at most this many integers."""
 
     # Features
 
