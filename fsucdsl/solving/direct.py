@@ -58,6 +58,8 @@ def _prove_with(search: Search, relaxation: Program, request: Request) -> None:
     until = time.monotonic() + request.seconds
     while (seconds := until - time.monotonic()) > 0 and search.budget.remaining:
         outcome = search.solver.solve(relaxation.with_rows(*search.lazy.rows), replace(request, seconds=seconds))
+        if outcome.status == "failed":
+            search.failure = search.failure or outcome.message
         search.prove(math.inf if outcome.status == "infeasible" else outcome.bound)
         if outcome.values is None or search.closed(search.proven_bound) or not search.lazy.add_broken(outcome.values):
             return
