@@ -1,6 +1,7 @@
 """What all methods share: the solver, the lazy rows, and the one record of the incumbent and the bounds."""
 
 import math
+import time
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from fsucdsl.backends.solver import Budget, Outcome, Progress, Request, Solver
 from fsucdsl.base.arrays import Floats, Ints
-from fsucdsl.base.deadline import current_deadline
+from fsucdsl.base.deadline import check_time, current_deadline, time_limit
 from fsucdsl.base.errors import ModelError, error
 from fsucdsl.binding.program import Program
 from fsucdsl.evaluation.running import is_loading
@@ -22,6 +23,8 @@ _ROUNDING = 1e-6
 # A solver's search stops early enough to dispatch and check its candidate: this many times what that last took, or
 # what the first linear program did, but at most this share of the whole time limit.
 _FINISHING_FACTOR, _MOST_FINISHING_SHARE = 1.5, 0.3
+# A check is given up after these seconds, and this many times the longest that passed.
+_CHECK_SECONDS, _CHECK_FACTOR = 3.0, 20.0
 # An integrator that is not ready after so long is being compiled.
 _LOADING_SECONDS = 2.0
 _COMPILING = "The integrator was being compiled, which it needs once after installation: solve once with no time limit."
@@ -51,6 +54,7 @@ class Search:
         self.first_secure: float | None = None
         self.master: Program | None = None
         self.finishing_seconds = 0.0
+        self.longest_check = 0.0  # of a secure schedule
 
     # The record
 
@@ -89,13 +93,27 @@ class Search:
         if self.incumbent and self.formulation.program.cost(values) >= self.cost:
             return self.incumbent
         self.budget.report(Progress("checking by simulation", self.cost, self.bound))
+        started = self.budget.elapsed
         schedule = checked(self.formulation, values, compiled)
         if schedule.secure:
+            self.longest_check = max(self.longest_check, self.budget.elapsed - started)
             self.incumbent, self.first_secure = schedule, self.first_secure or self.budget.elapsed
         else:
             self.rejected = schedule
         self.report("checked by simulation", "secure" if schedule.secure else "not secure")
         return schedule
+
+    def offer_briefly(self, values: Floats, compiled: Mapping[int, Floats]) -> Schedule | None:
+        """Like `offer`. But at the edge of stability a check can take minutes, so with an incumbent in hand it is given
+        up once it takes far longer than those before it. The schedule is then unknown, and None is returned."""
+        patience = _CHECK_SECONDS + _CHECK_FACTOR * self.longest_check if self.incumbent else math.inf
+        try:
+            with time_limit(min(current_deadline(), time.monotonic() + patience)):
+                return self.offer(values, compiled)
+        except TimeoutError:
+            check_time()
+            self.report("checked by simulation", "given up")
+            return None
 
     def closed(self, bound: float | None = None) -> bool:
         """Whether the incumbent is within the gap of a bound, by default the best."""

@@ -18,6 +18,8 @@ from fsucdsl.solving.solution import Schedule
 
 # After a fault in the check, a period's cuts move inside by this share of their scale, and by ten times more each time.
 _FIRST_RETREAT = 1e-5
+# Likewise after a check that took too long.
+_SLOW_RETREAT = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,18 +96,22 @@ class _Dispatch:
                 break
             cost = self.program.cost(self.values)
             # Further cuts only raise the cost. Those of a new commitment may be too strict, so it gets some room.
-            room = (-0.5 if self.local else 5.0) * search.gap * abs(search.cost)
+            room = (-0.1 if self.local else 5.0) * search.gap * abs(search.cost)
             if search.incumbent and cost > search.cost + room and not missed.any():
                 return self._result(search.incumbent)
             verdict = self.separator.separate(self.periods, self._points())
             search.report("dispatch", f"cost {cost:,.2f}, worst violation {verdict.violation.max():.2e}")
             failed = ~verdict.holds
             if not failed.any():
-                schedule = search.offer(self.values, limits.compiled(verdict.readings))
-                secure = schedule if schedule.secure else secure
-                if schedule.secure and not verdict.corrected.any():
-                    break
-                if not schedule.secure:
+                schedule = search.offer_briefly(self.values, limits.compiled(verdict.readings))
+                if schedule is None:
+                    self.retreat, repairs = np.maximum(10 * self.retreat, _SLOW_RETREAT), repairs + 2
+                    failed[:] = True
+                elif schedule.secure:
+                    secure = schedule
+                    if not verdict.corrected.any():
+                        break
+                else:
                     failed, repairs = self._repair(schedule, verdict), repairs + 1
             stuck = np.where(missed & failed & ~verdict.corrected, stuck + 1, 0)
             if repairs > SETTINGS.most_repairs or stuck.max() > 1:
