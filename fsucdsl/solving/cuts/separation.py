@@ -83,7 +83,8 @@ class Separator:
             corrected[self._reopen(problems, points, holds), 0] = True
         new += self._supporting(problems, points, readings, violated)
         # Bisection takes long, so it is for one event, and only if no other cut moves the point.
-        moves = self._made(new.keeping(new.value(points.value) > 0), points).any(axis=1, keepdims=True)
+        cutting = new.keeping(new.value(points.value) > allowed[new.problem, new.output])
+        moves = self._made(cutting, points).any(axis=1, keepdims=True)
         without_slope = (readings.ending >= OSCILLATES) & ~moves & ~deferred
         new += self._towards_stability(problems, points, without_slope & (without_slope.cumsum(axis=1) == 1))
         self.cuts += replace(new, problem=problems[new.problem])
