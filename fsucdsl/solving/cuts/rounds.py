@@ -56,7 +56,10 @@ class _Stages:
         if search.infeasible:
             return
         if not listable or not search.incumbent or self.is_slow_to_list():
+            rough = search.incumbent
             self.round(attempts=3 if listable else 7)
+            if search.incumbent is rough:
+                self.improve_locally()
         if listable and not search.infeasible:
             Enumeration(search, limits, candidates).run(self.duals)
         if not search.infeasible and not (listable and search.incumbent):
