@@ -9,6 +9,7 @@ from fsucdsl.syntax import tree
 
 # What released types have gained since. A model may already use any of these words, so list each new one here.
 ADDED_MEMBERS = (
+    "inertia_sign",
     *("duration", "stops_at_reserve", "rate_limit"),
     *("location", "struck_bus", "synchronous_with", "synchronous_island", "first_synchronous"),
     *("island_loads", "island_machines", "is_energised", "synchronous_islands", "energised_islands"),

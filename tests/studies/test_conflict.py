@@ -222,11 +222,14 @@ def test_a_limit_beyond_a_valve_that_stops(write):
 
 
 def test_a_constraint_that_forces_an_instability(write):
-    """With a dead time of 0.4 s, the loop is unstable above pi / 2 * 180 MW s/Hz / 0.4 s, which is 707 MW/Hz."""
+    """With a dead time of 0.4 s, the loop is unstable above pi / 2 * 180 MW s/Hz / 0.4 s, which is 707 MW/Hz.
+
+    The search asks for a damping ratio z of 0.005, which takes off the share z * (2 / pi + pi / 2), leaving 699.
+    """
     document = example(write, "dead_time", "least: gain >= 800 MW/Hz")
     assert named(document) == {("response", "trip"), ("constraint", "least")}
     assert not document["conflict"]["proven"]
-    assert document["conflict"]["changes"][0]["amount"] == pytest.approx(800 - 707, rel=0.05)
+    assert document["conflict"]["changes"][0]["amount"] == pytest.approx(800 - 699, rel=0.05)
 
 
 def test_commitments_are_listed_with_a_dead_time(write):

@@ -213,3 +213,13 @@ def test_an_error_inside_the_library_is_reported_once_in_the_model(write, more, 
     [fault] = caught.value.diagnostics
     assert (Path(fault.span.source.name).name, fault.span.line) == ("model.fsuc", line)
     assert named in fault.message
+
+
+def test_a_negative_inertia_is_not_secure_for_a_duration(write):
+    """With the condenser off, the total is negative and the frequency rises after a loss."""
+    path = write((ROOT / "examples" / "event_duration.fsuc").read_text() + "kinetic_energy += -1000 MWs")
+    reserve = 50 * 1800**2 * 10 / (4 * 99_000 * 0.8)
+    assert fsucdsl.solve(path).objective == approx(reserve, rel=1e-3)
+    assert not fsucdsl.simulate(
+        path, {"Condenser.on": {"machines": [0]}, "RampService.reserve": {"governors": [0]}}
+    ).secure
