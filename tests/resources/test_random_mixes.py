@@ -1,14 +1,17 @@
 """Whatever the mix of resources, a schedule that is called secure is so by a separate simulation.
 
-The only other outcome that passes is a proof that there is none.
+No schedule passes only if a frequency limit fails even with everything on, and every reserve at its greatest.
 """
 
+import numpy as np
 from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 from random_mixes import KINDS, mix_of
 from solved_examples import assert_check_agrees, assert_compiled_agrees, value
 
 import fsucdsl
+from fsucdsl.loading import load_problem
+from fsucdsl.simulation.check import check_event
 
 
 @settings(max_examples=8, phases=[Phase.generate], suppress_health_check=list(HealthCheck))
@@ -16,9 +19,11 @@ import fsucdsl
 def test_a_schedule_called_secure_is_secure(write, kinds, seed):
     mix = mix_of(kinds, seed)
     result = fsucdsl.solve(write(mix.text), gap=0.05)
-    assert result.secure or result.status == "infeasible"
     if not result.secure:
-        assert fsucdsl.solve(write(mix.text), method="cuts", gap=0.05).objective is None
+        problem = load_problem(write(mix.text))
+        checks = [check_event(event, np.minimum(problem.program.upper, 1e4)) for event in problem.events]
+        pairs = [pair for check in checks for pair in zip(check.dynamics.limits, check.limits, strict=True)]
+        assert any(own.failed.any() for limit, own in pairs if limit.bound.is_data)
         return
     system = mix.system(result)
     figures = assert_check_agrees(result, system)

@@ -56,7 +56,8 @@ def test_a_method_that_cannot_names_the_line(name, method):
     with pytest.raises(fsucdsl.ModelError) as raised:
         fsucdsl.compile(EXAMPLES / f"{name}.fsuc", method=method)
     culprit = r"\b(clip|ramp|step|deadband|curve|integral)\b"
-    function = rf"\.fsuc:\d+:\d+: error: the {method} method .*'{culprit}'.*\n.*{culprit}\("
+    place = rf"(\n.*{culprit}\(|(?s:.*)it arises at .*stdlib.*\.fsuc:\d+)"
+    function = rf"{name}\.fsuc:\d+:\d+: error: the {method} method .*'{culprit}'.*{place}"
     only_by_cuts = rf"{name}\.fsuc:\d+:\d+: error: .* (continuous decision '|non-windup limit on '|dead time)"
     assert re.search(f"{function}|{only_by_cuts}", str(raised.value))
     assert "--method" in str(raised.value)

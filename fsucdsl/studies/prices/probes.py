@@ -78,7 +78,10 @@ def _data_reads(node: object, as_data: bool = False) -> Iterator[Read]:
     """The reads, anywhere within a part of the model, that must give data."""
     if isinstance(node, Read) and as_data:
         yield node
-    if isinstance(node, Apply):
+    if isinstance(node, Apply) and node.operation == "upper_bound":
+        # It gives data whatever it is given, and a column fixed at zero changes no bound.
+        yield from _data_reads(node.arguments)
+    elif isinstance(node, Apply):
         linear = node.arguments[_LINEAR_IN.get(node.operation, slice(0))]
         for argument in node.arguments:
             yield from _data_reads(argument, as_data or not (argument.nature or argument in linear))
