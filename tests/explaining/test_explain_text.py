@@ -123,9 +123,9 @@ def test_a_name(write, name, expected):
 
 def test_a_limit_shows_its_exact_row(write):
     text = explained(write(TWINS), "trip.rocof", "--set", "trip.rocof_max=0.5 Hz/s")
-    # 2 H p_max / 50 Hz, times the limit, must cover 20 MW.
+    # 2 H p_max / 50 Hz, times the limit and the check's tolerance of 1e-5 Hz/s, must cover 20 MW.
     assert "initially der(df) <= 0.5" in text
-    assert "-24 Thermal.on(coal,1) - 12 Thermal.on(gas,1) - 10 Thermal.on(peaker,1) <= -20" in text
+    assert "-24.0005 Thermal.on(coal,1) - 12.0002 Thermal.on(gas,1) - 10.0002 Thermal.on(peaker,1) <= -20" in text
 
 
 def test_a_statement_is_shown_whole(write):
