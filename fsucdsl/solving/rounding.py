@@ -14,6 +14,8 @@ _REACHES = (1, 3, 12)
 _WHOLE_WITHIN = 1e-6
 # The search ends once it is within this share of the gap, which leaves room for the true cost to differ a little.
 _SHARE_OF_GAP = 0.55
+# Among so few decisions, in a master with few columns of its own, it is quick, and goes on to this share or gap.
+_FEW_FREE, _QUICK_SHARE_OF_GAP, _QUICK_GAP = 220, 0.15, 1.5e-4
 
 
 def round_off(
@@ -32,9 +34,13 @@ def round_off(
     choices = _ever_fewer(program, settled, deciding & ~settled, whole)
     for _ in range(attempts):
         search.report("rounding the relaxation")
-        own, enough = master(), search.bound + _SHARE_OF_GAP * search.gap * abs(search.bound)
+        own = master()
+        is_quick = (deciding & ~choices[0]).sum() <= _FEW_FREE and own.width < 1.2 * program.width
+        share = _QUICK_SHARE_OF_GAP if is_quick else _SHARE_OF_GAP
+        enough = search.bound + share * search.gap * abs(search.bound)
         padding = (0, own.width - program.width)
-        request = Request(search.seconds_to_search, max(0.5 * search.gap, 5e-4), effort=_NODES, enough=enough)
+        gap = _QUICK_GAP if is_quick else max(0.5 * search.gap, 5e-4)
+        request = Request(search.seconds_to_search, gap, effort=_NODES, enough=enough)
         outcome = search.solve(own.fixing(np.pad(choices[0], padding), np.pad(whole, padding)), request)
         if outcome.values is not None:
             finish(outcome.values)

@@ -89,7 +89,7 @@ class Relaxation:
             if (found := self.search.dispatch(self.master(margin, linear=True), values).values) is None:
                 return None
             values = found
-            if (violation := self.linearise(values)) <= 0 or self.misses(values):
+            if (violation := self.linearise(values, only_if_violated=True)) <= 0 or self.misses(values):
                 break
             self.search.report("dispatch on the relaxation", f"worst violation {violation:.2e}")
         return values
@@ -127,7 +127,7 @@ class Relaxation:
         kept = (idle < 2) | (self.ceiling == 0) | (len(self.cuts) < 20 * self.limits.periods)
         self.cuts, self.ceiling, self.idle = self.cuts.keeping(kept), self.ceiling[kept], idle[kept]
 
-    def linearise(self, values: Floats) -> float:
+    def linearise(self, values: Floats, only_if_violated: bool = False) -> float:
         """At a solution of the master. Gives the greatest share by which it passes a ceiling."""
         limits, periods = self.limits, np.arange(self.limits.periods)
         point = limits.slots.gather(values)
@@ -137,6 +137,8 @@ class Relaxation:
         ceilings = [self.ceilings[own.period, outputs] for own, outputs in zip(cases, limits.outputs, strict=True)]
         found = evaluate(limits.events, cases, SETTINGS.exploring_looseness)
         violation = max(float(overrun(peaks, own).max()) for peaks, own in zip(found, ceilings, strict=True))
+        if only_if_violated and violation <= 0:
+            return violation
         readings = limits.readings(periods, limits.happens, found)
         limits.note_broken(limits.enforced & (readings.excess > 1e-3 * readings.size + limits.tolerance))
         retreat(limits, self.anchor, self.spare, cases, found, ceilings)
