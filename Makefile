@@ -4,12 +4,16 @@ BIN := .venv/bin
 # Many tests start the command anew, which is slow with no bytecode cached.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint
+.PHONY: demo kernel test lint
 
 demo: .venv/runs
 	$(BIN)/fsuc solve models/six_bus/six_bus.fsuc
 
-test: .venv/develops
+# Compiles the integrator once, rather than in each process that needs it.
+kernel: .venv/develops
+	$(BIN)/python -m fsucdsl.evaluation
+
+test: kernel
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
 
 lint: .venv/develops
@@ -33,5 +37,4 @@ $(BIN)/pip:
 	$(BIN)/pip install -q uv
 	$(BIN)/uv pip install -q --python $(BIN)/python -e ".[dev]" || $(BIN)/pip install -q -e ".[dev]"
 	$(BIN)/python -m compileall -q fsucdsl
-	$(BIN)/python -m fsucdsl.evaluation
 	touch $@ .venv/runs

@@ -113,7 +113,7 @@ def test_ctrl_c_keeps_the_best_checked_schedule(tmp_path):
         Search.report = lambda self, *news: (self.incumbent and print(file=sys.stderr), report(self, *news))
         main()
     """
-    arguments = ["solve", ROOT / "models/ieee118/ieee118.fsuc", "--gap", "0.0005", "--json", "--out", tmp_path]
+    arguments = ["solve", ROOT / "models/ieee118/ieee118.fsuc", "--gap", "0.00001", "--json", "--out", tmp_path]
     with subprocess.Popen([sys.executable, "-c", code, *arguments], stdout=-1, stderr=-1, text=True) as process:
         try:
             process.stderr.readline()

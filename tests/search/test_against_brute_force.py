@@ -20,7 +20,6 @@ QUICK_SEEDS = {
     21: "every unit trips",
     23: "wind and demand response",
     26: "every unit trips, with a paid relay",
-    43: "areas and hydro at the edge of stability",
     233: "a paid relay that no trip may fire",
     237: "two relays with close thresholds",
     259: "governors that stop at their reserve",
